@@ -1,0 +1,1 @@
+"""Compiled kernels. Private: their names and arguments change between releases."""

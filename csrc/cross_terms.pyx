@@ -1,0 +1,186 @@
+"""Vertex heads, and the gradients along and across layers that the cross terms of the Darcy flux need.
+
+Everything here is linear in the heads but `trust`. Beside a much drier cell, vertex heads follow that
+cell's suction and say nothing of the flow between wet ones. So each cell compares its own 1 / kr with
+the mean at its vertices, and scales its cross terms down by `trust` when the contrast is too great.
+"""
+
+from libc.string cimport memset
+
+import numpy as np
+
+from pyihm._kernels.arrays cimport output, vector_loop
+
+# Cross terms are whole until the surroundings resist flow this many times more than the cell.
+cdef double TRUSTED_CONTRAST = 10.0
+
+
+cdef vector_loop weighted_sum(index layers, index count, const int* rows, const double* weight,
+                              const double* values, output out) noexcept nogil:
+    cdef index entry, k
+    cdef const double* row = values + rows[0] * layers
+    for k in range(layers):
+        out[k] = weight[k] * row[k]
+    for entry in range(1, count):
+        row = values + rows[entry] * layers
+        for k in range(layers):
+            out[k] += weight[entry * layers + k] * row[k]
+
+
+cdef vector_loop mean_of_rows(index layers, index count, const int* rows, const double* values,
+                              output out) noexcept nogil:
+    cdef index entry, k
+    cdef double share = 1.0 / count
+    cdef const double* row = values + rows[0] * layers
+    for k in range(layers):
+        out[k] = share * row[k]
+    for entry in range(1, count):
+        row = values + rows[entry] * layers
+        for k in range(layers):
+            out[k] += share * row[k]
+
+
+cdef vector_loop layer_offsets(index layers, index count, const int* nodes, const double* weight,
+                               const double* node_head, const double* tilt, const double* trust,
+                               output along_x, output along_y, output out) noexcept nogil:
+    """Green-Gauss gradient along each layer, times the tilt of the cell's top and bottom."""
+    cdef index corner, k
+    cdef const double* first = node_head + nodes[0] * layers
+    cdef const double* row = node_head + nodes[1] * layers
+    for k in range(layers):
+        along_x[k] = weight[2] * (row[k] - first[k])
+        along_y[k] = weight[3] * (row[k] - first[k])
+    for corner in range(2, count):
+        row = node_head + nodes[corner] * layers
+        for k in range(layers):
+            along_x[k] += weight[2 * corner] * (row[k] - first[k])
+            along_y[k] += weight[2 * corner + 1] * (row[k] - first[k])
+    for k in range(layers):
+        out[k] = trust[k] * (tilt[k] * along_x[k] + tilt[layers + k] * along_y[k])
+    for k in range(layers):
+        out[layers + k] = trust[k] * (tilt[2 * layers + k] * along_x[k] + tilt[3 * layers + k] * along_y[k])
+
+
+cdef vector_loop trust_of(index layers, const double* own, const double* ring, output trust, output by_own,
+                          output by_ring) noexcept nogil:
+    cdef index k
+    cdef double x, sensitivity
+    for k in range(layers):
+        x = min(TRUSTED_CONTRAST * own[k] / ring[k], 1.0)
+        sensitivity = (2.0 - 2.0 * x) / (2.0 - x)  # d log(trust) / d log(x)
+        trust[k] = x * (2.0 - x)
+        by_own[k] = sensitivity / own[k]
+        by_ring[k] = sensitivity / ring[k]
+
+
+cdef vector_loop rise_of(index layers, const double* weight, const double* drive, const double* upper_share,
+                         const double* offset, output rise) noexcept nogil:
+    cdef index k
+    for k in range(layers):
+        rise[k] = (weight[k] * ((1.0 - upper_share[k]) * drive[k] + offset[k])
+                   + weight[layers + k] * (upper_share[k + 1] * drive[k + 1] + offset[layers + k]))
+
+
+cdef Reconstruction allocate(CrossTerms owner, double trust) except *:
+    cdef index cells = owner.columns * owner.layers, vertices = owner.nodes * owner.layers
+    return Reconstruction(owner.zeros(cells), owner.zeros(cells), owner.zeros(vertices), owner.zeros(vertices),
+                          owner.zeros(cells), owner.doubles(np.full(cells, trust), cells))
+
+
+cdef class CrossTerms(Owner):
+    def __init__(self, index faces, index columns, index layers, *, fan_start, fan_column, fan_weight, lifted,
+                 lift, per_height_above, per_height_below, corner_start, corner_node, corner_gradient, tilt,
+                 rise_weight):
+        cdef index cells = faces * layers, entries = len(fan_column), corners = len(corner_node)
+        if columns < faces or np.diff(fan_start).min() < 1 or np.diff(corner_start).min() < 3:
+            raise ValueError("every node needs a face, and every face three corners")
+        self.faces, self.columns, self.layers, self.nodes = faces, columns, layers, len(lifted)
+        self.tilted = tilt.any()
+        self.fan_start = self.integers(fan_start, self.nodes + 1, 0, entries + 1)
+        self.fan_column = self.integers(fan_column, entries, 0, columns)
+        self.fan_weight = self.doubles(fan_weight, entries * layers)
+        self.lifted = self.integers(lifted, self.nodes, -1, len(lift))
+        self.lift = self.doubles(lift, len(lift) * layers)
+        self.per_height_above = self.doubles(per_height_above, cells)
+        self.per_height_below = self.doubles(per_height_below, cells)
+        self.corner_start = self.integers(corner_start, faces + 1, 0, corners + 1)
+        self.corner_node = self.integers(corner_node, corners, 0, self.nodes)
+        self.corner_gradient = self.doubles(corner_gradient, 2 * corners)
+        self.tilt = self.doubles(tilt, 4 * cells)
+        self.rise_weight = self.doubles(rise_weight, 2 * cells)
+        self.offset = self.zeros(2 * cells)
+        self.trust_by_own = self.zeros(cells)
+        self.trust_by_ring = self.zeros(cells)
+        self.state = allocate(self, 1.0)
+        self.change = allocate(self, 0.0)
+
+    cdef void interpolate(self, index node, Reconstruction* field, bint with_resistance) noexcept nogil:
+        cdef index n = self.layers, start = self.fan_start[node], count = self.fan_start[node + 1] - start
+        cdef index entry, k, cell
+        cdef double* out = field.node_head + node * n
+        cdef const double* head = field.head
+        cdef const double* lift
+        weighted_sum(n, count, self.fan_column + start, self.fan_weight + start * n, head, out)
+        if with_resistance:
+            mean_of_rows(n, count, self.fan_column + start, field.resistance, field.node_resistance + node * n)
+        if self.lifted[node] < 0:
+            return
+        # The weights give the head at their own mean elevation; climb from there to the vertex.
+        lift = self.lift + self.lifted[node] * n
+        for entry in range(start, start + count):
+            if self.fan_column[entry] < self.faces:
+                cell = self.fan_column[entry] * n
+                for k in range(1, n):
+                    out[k] += lift[k] * self.per_height_above[cell + k] * (head[cell + k - 1] - head[cell + k])
+                for k in range(n - 1):
+                    out[k] += lift[k] * self.per_height_below[cell + k] * (head[cell + k] - head[cell + k + 1])
+
+    cdef bint judge_trust(self, index face, double* scratch) noexcept nogil:
+        """Set the column's trust, and say whether any of it is below 1."""
+        cdef index n = self.layers, cell = face * n, start = self.corner_start[face], k
+        cdef bint damped = False
+        mean_of_rows(n, self.corner_start[face + 1] - start, self.corner_node + start, self.state.node_resistance,
+                     scratch)
+        for k in range(n):
+            damped |= (scratch[k] > TRUSTED_CONTRAST * self.state.resistance[cell + k]) | (
+                self.state.trust[cell + k] < 1.0)
+        if damped:
+            trust_of(n, self.state.resistance + cell, scratch, self.state.trust + cell, self.trust_by_own + cell,
+                     self.trust_by_ring + cell)
+        return damped
+
+    cdef void vary_trust(self, index face, double* scratch) noexcept nogil:
+        cdef index n = self.layers, cell = face * n, start = self.corner_start[face], k
+        mean_of_rows(n, self.corner_start[face + 1] - start, self.corner_node + start, self.change.node_resistance,
+                     scratch)
+        for k in range(n):
+            self.change.trust[cell + k] = (self.trust_by_own[cell + k] * self.change.resistance[cell + k]
+                                           - self.trust_by_ring[cell + k] * scratch[k])
+
+    cdef const double* offsets(self, index face, Reconstruction* field, double* scratch) noexcept nogil:
+        """[top or bottom, layer]: the head difference over each half cell at which no water crosses its face.
+
+        `scratch` holds four values for each layer.
+        """
+        cdef index n = self.layers, cell = face * n, start = self.corner_start[face], k
+        cdef bint is_change = field == &self.change
+        cdef double* offset = self.offset + 2 * cell
+        cdef double* out = scratch + 2 * n if is_change else offset
+        if not self.tilted:
+            memset(out, 0, 2 * n * sizeof(double))
+            return out
+        layer_offsets(n, self.corner_start[face + 1] - start, self.corner_node + start,
+                      self.corner_gradient + 2 * start, field.node_head, self.tilt + 4 * cell,
+                      self.state.trust + cell, scratch, scratch + n, out)
+        if is_change and self.damped:
+            for k in range(n):
+                out[k] += offset[k] * field.trust[cell + k]
+                out[n + k] += offset[n + k] * field.trust[cell + k]
+        return out
+
+    cdef void find_rise(self, index face, Reconstruction* field, const double* drive, const double* upper_share,
+                        const double* offset) noexcept nogil:
+        """The vertical derivative in each cell, from the driving heads at its top and bottom."""
+        cdef index cell = face * self.layers
+        if self.tilted:
+            rise_of(self.layers, self.rise_weight + 2 * cell, drive, upper_share, offset, field.rise + cell)

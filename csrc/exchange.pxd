@@ -1,0 +1,20 @@
+# Flow from the land surface into the top soil cell: de Rooij's Eq. 4 to 6.
+
+from pyihm._kernels.darcy cimport FaceFlow
+from pyihm._kernels.smoothing cimport Sloped, ramp
+
+
+cdef inline FaceFlow exchange_flow(double drive, double depth, double rain) noexcept nogil:
+    """Per unit of the top half cell's saturated conductance; `rain` is in the same measure (m).
+
+    The soil takes the rain up to its infiltrability, `drive`, and the rest of that on the ponded
+    fraction alone. A negative drive is exfiltration.
+    """
+    cdef double ponding_depth = 1e-4  # m of water that covers the whole face
+    if drive <= rain:
+        return FaceFlow(drive, 1.0, 1.0, 1.0)
+    cdef Sloped ponded = ramp(depth / ponding_depth)
+    return FaceFlow(rain + ponded.value * (drive - rain),
+                    ponded.value + ponded.slope / ponding_depth * (drive - rain),
+                    ponded.value,
+                    ponded.value)

@@ -1,0 +1,40 @@
+# One level of the preconditioner. See multigrid.pyx.
+
+from pyihm._kernels.arrays cimport Owner, index
+from pyihm._kernels.term cimport Couplings
+
+
+cdef class Level(Owner):
+    cdef readonly index faces, height, edges
+    cdef int threads
+    cdef Couplings matrix
+    cdef const int* side_start  # [face + 1]
+    cdef const int* sides  # 2 * edge + side
+    cdef const int* across  # the face on the other side
+    # The columns' factors, and this level's problem: [face, slot]
+    cdef double* per_pivot
+    cdef double* carry_down
+    cdef double* carry_up
+    cdef double* right
+    cdef double* solution
+    cdef double* smoothed
+    cdef double* stiffness  # [face]
+    cdef double* scratch
+    cdef bint stiff, coupled
+    # The way down: what each face and each side of an edge of the coarser level is made of
+    cdef Level coarser
+    cdef const int* parent
+    cdef const int* child_start
+    cdef const int* child
+    cdef const int* member_start
+    cdef const int* member
+    cdef const double* shortening  # [coarse edge]
+
+    cdef void factor(self) noexcept nogil
+    cdef void factor_column(self, index face, double* scratch) noexcept nogil
+    cdef void coarsen(self) noexcept nogil
+    cdef void cycle(self, const double* right, double* x, bint from_zero) noexcept nogil
+    cdef void sweep(self, const double* right, const double* old, double* new, bint forward) noexcept nogil
+    cdef void relax(self, index face, index begin, index end, const double* right, const double* old,
+                    double* new) noexcept nogil
+    cdef void pass_down(self, index coarse_face, const double* old, const double* new) noexcept nogil

@@ -1,0 +1,281 @@
+"""Overland flow by Manning's law: Q = (L / n) d^(5/3) S_n / sqrt(|S|), and its derivatives.
+
+S is the downhill slope of the water surface (diffusive wave) or of the bed (kinematic wave), S_n its
+part across the edge, and d the flowing depth at the edge, reconstructed from the upstream face.
+Water moves along passages, from a first face to a second one or out of the domain.
+"""
+
+from cython.parallel cimport prange
+from libc.math cimport cbrt, sqrt
+
+import numpy as np
+
+from pyihm._kernels.arrays cimport index
+from pyihm._kernels.sheet cimport Gradients, SurfaceWater, Vector, dot
+from pyihm._kernels.smoothing cimport Sloped, saturate, smoothstep
+from pyihm._kernels.term cimport Couplings, Term
+
+# |S| becomes sqrt(|S|^2 + FLAT_SLOPE^2), so that the conductance of still water is finite.
+cdef double FLAT_SLOPE = 1e-5
+# A spill carries only the depth beyond this many times that of the face's highest neighbour.
+cdef double SPILL_CONTRAST = 2.0
+# Beside a depth boundary, a face's level gradient counts fully once it holds this share of that depth.
+cdef double WET_SHARE = 0.25
+cdef double GRAVITY = 9.80665
+
+
+cpdef enum Law:
+    EDGE  # between two faces
+    SPILL  # from a false pit to a lower face, or to an outlet
+    DEPTH  # to or from a given depth
+    NORMAL_DEPTH
+    CRITICAL_DEPTH
+
+
+# A row of `geometry`; the same order as PASSAGE in processes/passages.py.
+cdef struct Passage:
+    double length  # m
+    double conveyance[2]  # length / n, for flow from the first face and from the second
+    Vector reach[2]  # from each face's centre to the edge's midpoint
+    Vector tangent
+    double per_distance  # 1 / the normal distance between the centres
+    double skew  # the tangential distance over the normal one
+    double outer_ground  # m; of the second face, or at the boundary
+    double bed_across  # downhill slope of the bed
+    double bed_along
+    double deflection  # how much the slope along the edge drives flow across it, under anisotropic roughness
+
+
+# Derivatives of a passage's flow.
+cdef struct Linear:
+    double by_level  # by the first face's level less the second's
+    double by_depth[2]  # by the flowing depths
+    double by_along[2]  # by each face's level gradient along the tangent
+    double by_reconstruction  # by the upstream face's limited gradient along its reach
+    double by_bank  # spills: by the depth of the highest neighbour
+    double upstream  # 0 or 1
+    double last_across
+
+
+cdef struct Friction:
+    double value  # S_n / sqrt(|S|)
+    double by_across
+    double by_along
+
+
+cdef inline Friction friction(double across, double along, double deflection, bint secant) noexcept nogil:
+    cdef double squared = across * across + along * along + FLAT_SLOPE * FLAT_SLOPE
+    cdef double scale = 1.0 / sqrt(sqrt(squared))
+    cdef double value = (across + deflection * along) * scale
+    cdef double bend = 0.0 if secant else -0.5 * value / squared
+    return Friction(value, scale + bend * across, deflection * scale + bend * along)
+
+
+cdef inline Sloped conveyed(double depth) noexcept nogil:
+    """depth^(5/3)"""
+    cdef double root = cbrt(depth)
+    return Sloped(depth * root * root, 5.0 / 3.0 * root * root)
+
+
+cdef class Overland(Term):
+    """Follows its SurfaceWater in the list of terms, and reads the gradients from it."""
+
+    cdef SurfaceWater sheet
+    cdef index passages
+    cdef const int* law
+    cdef const int* ends  # [passage, 2]; the first `edges` passages have a second face, the rest -1
+    cdef const int* bank  # [passage]: a spill's highest neighbour
+    cdef const Passage* geometry
+    cdef const double* outer_depth  # [passage]
+    cdef const int* side_start  # [face + 1]
+    cdef const int* sides  # 2 * passage + end
+    cdef double* flow
+    cdef double* flow_change
+    cdef Linear* linear
+
+    def __init__(self, SurfaceWater sheet not None, *, law, ends, bank, geometry, outer_depth, side_start, sides,
+                 flow):
+        Term.__init__(self, sheet.faces, sheet.height, sheet.edges, sheet.threads)
+        cdef index count = len(law)
+        if (count < self.edges or (ends[:, 0] < 0).any() or (ends[:self.edges] < 0).any()
+                or np.any(law[self.edges:] == EDGE)):
+            raise ValueError("passages between two faces come first")
+        self.sheet, self.passages = sheet, count
+        self.law = self.integers(law, count, 0, CRITICAL_DEPTH + 1)
+        self.ends = self.integers(ends, 2 * count, -1, self.faces)
+        self.bank = self.integers(bank, count, 0, self.faces)
+        self.geometry = <const Passage*>self.doubles(geometry, count * sizeof(Passage) // sizeof(double))
+        self.outer_depth = self.doubles(outer_depth, count)
+        self.side_start = self.integers(side_start, self.faces + 1, 0, len(sides) + 1)
+        self.sides = self.integers(sides, len(sides), 0, 2 * count)
+        self.flow = self.doubles(flow, count)
+        self.flow_change = self.zeros(count)
+        self.linear = <Linear*>self.zeros(count * sizeof(Linear) // sizeof(double))
+
+    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
+                       bint exact) noexcept nogil:
+        cdef index passage
+        for passage in prange(self.passages, num_threads=self.threads, schedule="static", chunksize=256):
+            self.flow[passage] = self.evaluate_passage(passage, u, exact)
+        self.gather(self.flow, inflow)
+
+    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+        cdef index passage
+        for passage in prange(self.passages, num_threads=self.threads, schedule="static"):
+            self.flow_change[passage] = self.vary_passage(passage, v)
+        self.gather(self.flow_change, out)
+
+    cdef void couple(self, Couplings* matrix) noexcept nogil:
+        cdef index passage, slot
+        cdef const Linear* linear
+        for passage in range(self.passages):
+            linear = self.linear + passage
+            if passage < self.edges:
+                slot = 2 * passage * self.height
+                matrix.lateral[slot] = max(linear.by_level + linear.by_depth[0], 0.0)
+                matrix.lateral[slot + self.height] = max(linear.by_level - linear.by_depth[1], 0.0)
+            else:
+                matrix.own[self.ends[2 * passage] * self.height] += max(linear.by_level + linear.by_depth[0], 0.0)
+
+    cdef void gather(self, const double* flow, double* out) noexcept nogil:
+        cdef index face, entry
+        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
+            for entry in range(self.side_start[face], self.side_start[face + 1]):
+                out[face * self.height] += (2 * (self.sides[entry] & 1) - 1) * flow[self.sides[entry] >> 1]
+
+    cdef double evaluate_passage(self, index passage, const double* u, bint exact) noexcept nogil:
+        cdef Linear* linear = self.linear + passage
+        cdef const Passage* shape = self.geometry + passage
+        cdef const Gradients* first = self.sheet.state + self.ends[2 * passage]
+        cdef int law = self.law[passage]
+        cdef double depth
+        linear.by_level = linear.by_reconstruction = linear.by_bank = linear.upstream = 0.0
+        linear.by_depth[0] = linear.by_depth[1] = linear.by_along[0] = linear.by_along[1] = 0.0
+        if law == EDGE or law == DEPTH:
+            return self.across_edge(passage, u, exact)
+        if first.depth <= 0.0:
+            return 0.0
+        if law == SPILL:
+            return self.spill(passage, u, exact)
+        depth = edge_depth(first, shape.reach[0], linear, 0)
+        if law == CRITICAL_DEPTH:
+            scale_depth_terms(linear, 0, 1.5 * shape.length * sqrt(GRAVITY * depth))
+            return shape.length * depth * sqrt(GRAVITY * depth)
+        cdef Friction drag = friction(shape.bed_across, shape.bed_along, shape.deflection, False)
+        return carry(linear, 0, depth, shape.conveyance[0] * max(drag.value, 0.0))
+
+    cdef inline double level_drop(self, index passage, const double* u) noexcept nogil:
+        cdef index one = self.ends[2 * passage], two = self.ends[2 * passage + 1]
+        cdef double outer = u[two * self.height] if two >= 0 else self.outer_depth[passage]
+        return (self.sheet.ground[one] + u[one * self.height]) - (self.geometry[passage].outer_ground + outer)
+
+    cdef double across_edge(self, index passage, const double* u, bint exact) noexcept nogil:
+        cdef Linear* linear = self.linear + passage
+        cdef const Passage* shape = self.geometry + passage
+        cdef bint inner = self.law[passage] == EDGE
+        cdef const Gradients* first = self.sheet.state + self.ends[2 * passage]
+        cdef const Gradients* second = self.sheet.state + self.ends[2 * passage + inner]
+        cdef double outer = second.depth if inner else max(
+            self.outer_depth[passage] - self.sheet.depression[self.ends[2 * passage]], 0.0)
+        cdef double across = shape.bed_across, along = shape.bed_along, total = first.depth + outer
+        cdef double along1 = 0.0, along2 = 0.0, share = 0.0, share_by_first = 0.0, share_by_second = 0.0
+        cdef double depth, flow, by_across, by_along, conveyance
+        cdef Sloped wet
+        if total <= 0.0:
+            return 0.0
+        if self.sheet.diffusive:
+            # The slope along the edge is a mean by depth, so that a dry face has no say in it.
+            along1 = -dot(first.level, shape.tangent)
+            if inner:
+                along2 = -dot(second.level, shape.tangent)
+                share = first.depth / total
+                share_by_first, share_by_second = (1.0 - share) / total, -share / total
+            elif first.depth >= WET_SHARE * outer:
+                share = 1.0
+            else:
+                wet = smoothstep(first.depth / (WET_SHARE * outer))
+                share, share_by_first = wet.value, wet.slope / (WET_SHARE * outer)
+            along = share * along1 + (1.0 - share) * along2
+            across = self.level_drop(passage, u) * shape.per_distance - shape.skew * along
+        cdef Friction drag = friction(across, along, shape.deflection, reversed_slope(linear, across, exact))
+        cdef int upstream = drag.value < 0.0
+        if (outer if upstream else first.depth) <= 0.0:
+            return 0.0
+        linear.upstream = upstream
+        if upstream and not inner:
+            depth = outer
+        else:
+            depth = edge_depth(second if upstream else first, shape.reach[upstream], linear, upstream)
+        flow = carry(linear, upstream, depth, shape.conveyance[upstream] * drag.value)
+        if self.sheet.diffusive:
+            conveyance = flow / drag.value if drag.value != 0.0 else shape.conveyance[upstream] * conveyed(depth).value
+            by_across = conveyance * drag.by_across
+            by_along = conveyance * drag.by_along - shape.skew * by_across
+            linear.by_level = by_across * shape.per_distance
+            linear.by_along[0] = -by_along * share
+            linear.by_along[1] = -by_along * (1.0 - share) * inner
+            linear.by_depth[0] += by_along * (along1 - along2) * share_by_first * (first.depth > 0.0)
+            linear.by_depth[1] += by_along * (along1 - along2) * share_by_second * (outer > 0.0)
+        return flow
+
+    cdef double spill(self, index passage, const double* u, bint exact) noexcept nogil:
+        cdef Linear* linear = self.linear + passage
+        cdef const Passage* shape = self.geometry + passage
+        cdef double excess = (self.sheet.state[self.ends[2 * passage]].depth
+                              - SPILL_CONTRAST * self.sheet.state[self.bank[passage]].depth)
+        cdef double across = shape.bed_across
+        if self.sheet.diffusive:
+            across = self.level_drop(passage, u) * shape.per_distance
+        cdef Friction drag = friction(across, 0.0, 0.0, reversed_slope(linear, across, exact))
+        if excess <= 0.0 or across <= 0.0:
+            return 0.0
+        linear.by_depth[0] = 1.0
+        cdef double flow = carry(linear, 0, excess, shape.conveyance[0] * drag.value)
+        linear.by_bank = -SPILL_CONTRAST * linear.by_depth[0]
+        if self.sheet.diffusive:
+            linear.by_level = flow / drag.value * drag.by_across * shape.per_distance
+        return flow
+
+    cdef double vary_passage(self, index passage, const double* v) noexcept nogil:
+        cdef const Linear* linear = self.linear + passage
+        cdef const Passage* shape = self.geometry + passage
+        cdef const Gradients* change
+        cdef double total = linear.by_bank * self.sheet.change[self.bank[passage]].depth
+        cdef index end, face
+        for end in range(2):
+            face = self.ends[2 * passage + end]
+            if face >= 0:
+                change = self.sheet.change + face
+                total += ((1 - 2 * end) * linear.by_level * v[face * self.height] + linear.by_depth[end] * change.depth
+                          + linear.by_along[end] * dot(change.level, shape.tangent))
+                if linear.upstream == end:
+                    total += linear.by_reconstruction * dot(change.limited, shape.reach[end])
+        return total
+
+
+cdef inline bint reversed_slope(Linear* linear, double across, bint exact) noexcept nogil:
+    """Newton on a square root swings from one sign to the other for ever; after a swing, use the secant."""
+    cdef bint swung = not exact and across * linear.last_across < 0.0
+    linear.last_across = across
+    return swung
+
+
+cdef inline double edge_depth(const Gradients* face, Vector reach, Linear* linear, int end) noexcept nogil:
+    """The reconstructed depth, kept between 0 and twice the face's own. Its derivatives go to `linear`."""
+    cdef double x = min(max(dot(face.limited, reach) / face.depth, -1e6), 1e6)
+    cdef Sloped bounded = saturate(x)
+    linear.by_depth[end] = 1.0 + bounded.value - x * bounded.slope
+    linear.by_reconstruction = bounded.slope
+    return face.depth * (1.0 + bounded.value)
+
+
+cdef inline void scale_depth_terms(Linear* linear, int end, double flow_by_depth) noexcept nogil:
+    linear.by_depth[end] *= flow_by_depth
+    linear.by_reconstruction *= flow_by_depth
+
+
+cdef inline double carry(Linear* linear, int end, double depth, double factor) noexcept nogil:
+    """factor * depth^(5/3); turns the derivatives of the depth into those of this flow."""
+    cdef Sloped power = conveyed(depth)
+    scale_depth_terms(linear, end, factor * power.slope)
+    return factor * power.value

@@ -1,0 +1,403 @@
+"""Darcy flow between soil cells: F = sum of T kr D over a cell's faces, and its derivatives.
+
+T is the saturated conductance and D the driving head: the difference of the two cells' heads, plus
+cross terms. Flow is positive downward, and from an edge's first face to its second. An open side edge
+has a ghost column as its second face. Each pass writes only its own face, node or edge, so the
+result does not depend on the number of threads.
+"""
+
+from cython.parallel cimport prange, threadid
+from libc.string cimport memcpy, memset
+
+from pyihm._kernels.arrays cimport index, output, vector_loop
+from pyihm._kernels.cross_terms cimport CrossTerms, Reconstruction
+from pyihm._kernels.curves cimport CurvePoint
+from pyihm._kernels.darcy cimport FaceFlow, face_flow, flow_between_soils, flow_in_soil_of
+from pyihm._kernels.exchange cimport exchange_flow
+from pyihm._kernels.soil cimport SoilWater, curves_of
+from pyihm._kernels.term cimport Couplings, Term
+
+
+cpdef enum Condition:
+    CLOSED
+    HEAD
+    FLUX  # side faces only: it informs the vertex heads, and another term adds the water
+    EXCHANGE  # top faces only
+
+
+# Flows through a set of faces, and their linearisation:
+# change of flow = first * v1 - second * v2 + by_drive * change of the cross terms.
+cdef struct Flows:
+    double* value
+    double* first
+    double* second
+    double* by_drive
+
+
+cdef inline void record(Flows flows, index at, double conductance, FaceFlow flow) noexcept nogil:
+    flows.value[at] = conductance * flow.value
+    flows.first[at] = conductance * flow.first
+    flows.second[at] = conductance * flow.second
+    flows.by_drive[at] = conductance * flow.drive
+
+
+cdef vector_loop flows_between(index count, double allowance, const double* conductance, const double* drive,
+                               const double* pressure1, const double* kr1, const double* slope1,
+                               const double* pressure2, const double* kr2, const double* slope2,
+                               output value, output first, output second, output by_drive) noexcept nogil:
+    cdef index k
+    cdef FaceFlow flow
+    for k in range(count):
+        flow = face_flow(drive[k], pressure1[k] - pressure2[k], kr1[k], slope1[k], kr2[k], slope2[k], allowance)
+        value[k] = conductance[k] * flow.value
+        first[k] = conductance[k] * flow.first
+        second[k] = conductance[k] * flow.second
+        by_drive[k] = conductance[k] * flow.drive
+
+
+cdef vector_loop lateral_cross(index n, const double* skew, const double* start, const double* end,
+                               const double* climb, const double* rise1, const double* rise2,
+                               const double* trust1, const double* trust2, output out) noexcept nogil:
+    cdef index k
+    for k in range(n):
+        out[k] = trust1[k] * trust2[k] * (skew[k] * (end[k] - start[k]) + climb[k] * (rise1[k] + rise2[k]))
+
+
+cdef vector_loop vary_flows(index count, Flows flows, index at, const double* v1, const double* v2,
+                            const double* cross, output out) noexcept nogil:
+    cdef index k
+    for k in range(count):
+        out[k] = flows.first[at + k] * v1[k] - flows.second[at + k] * v2[k] + flows.by_drive[at + k] * cross[k]
+
+
+cdef vector_loop gather(index n, index count, const int* sides, const double* flow, output out) noexcept nogil:
+    cdef index entry, k
+    cdef double sign
+    cdef const double* row
+    for entry in range(count):
+        row = flow + (sides[entry] >> 1) * n
+        sign = 1.0 if sides[entry] & 1 else -1.0
+        for k in range(n):
+            out[k] += sign * row[k]
+
+
+cdef vector_loop copy_positive(index n, const double* values, output out) noexcept nogil:
+    cdef index k
+    for k in range(n):
+        out[k] = max(values[k], 0.0)
+
+
+cdef class Richards(Term):
+    """Follows its SoilWater in the list of terms, and reads kr from it."""
+
+    cdef SoilWater soil
+    cdef CrossTerms cross  # None where every cross term vanishes
+    cdef bint crossed
+    cdef index layers, top, inner_edges, ghosts
+    cdef double allowance
+    cdef const double* elevation  # [column, layer], m
+    # Horizontal faces: [face, layer + 1]
+    cdef const double* vertical_conductance
+    cdef const double* upper_share
+    cdef const int* mixed_column  # [face]: some neighbours in it differ in their curves
+    cdef const int* end_condition  # [face, top or bottom]
+    cdef const double* end_pressure  # [face, top or bottom]
+    cdef const double* end_elevation  # [face, top or bottom]
+    cdef const double* rain  # [face], m3/s
+    cdef Flows vertical
+    # Vertical faces: [edge, layer], inner edges first
+    cdef const int* edge_columns
+    cdef const int* edge_nodes
+    cdef const int* mixed_edge
+    cdef const double* lateral_conductance
+    cdef const double* first_share
+    cdef const double* skew
+    cdef const double* climb
+    cdef const int* side_start  # [face + 1]
+    cdef const int* sides  # 2 * edge + side
+    cdef const int* side_condition  # [ghost, layer]
+    cdef const double* side_value  # [ghost, layer]: pressure head, or inward flux in m/s
+    cdef double* ghost_kr
+    cdef double* lateral_cross_terms
+    cdef double* lateral_change
+    cdef Flows lateral
+    cdef double* nothing  # a column of zeros
+    cdef double* scratch
+    cdef index scratch_size
+
+    def __init__(self, SoilWater soil not None, CrossTerms cross, *, double allowance, elevation,
+                 vertical_conductance, upper_share, mixed_column, end_condition, end_pressure, end_elevation, rain,
+                 vertical_flow, edge_columns, edge_nodes, mixed_edge, lateral_conductance, first_share, skew, climb,
+                 side_start, sides, side_condition, side_value, lateral_flow):
+        Term.__init__(self, soil.faces, soil.height, soil.edges, soil.threads)
+        cdef index n = soil.layers, faces = soil.faces, edges = len(edge_columns), ghosts = len(side_condition)
+        cdef index levels = faces * (n + 1), panels = edges * n
+        self.soil, self.cross, self.crossed = soil, cross, cross is not None
+        self.layers, self.top, self.ghosts, self.inner_edges = n, soil.top, ghosts, edges - ghosts
+        if self.crossed and (cross.faces, cross.columns, cross.layers) != (faces, faces + ghosts, n):
+            raise ValueError("the cross terms belong to another mesh")
+        if (not 0 <= self.inner_edges <= self.edges or (edge_columns[:, 0] >= faces).any()
+                or (edge_columns[:self.inner_edges] >= faces).any()):
+            raise ValueError("inner edges come first, and a ghost is an edge's second column")
+        self.allowance = allowance
+        self.elevation = self.doubles(elevation, (faces + ghosts) * n)
+        self.vertical_conductance = self.doubles(vertical_conductance, levels)
+        self.upper_share = self.doubles(upper_share, levels)
+        self.mixed_column = self.integers(mixed_column, faces, 0, 2)
+        self.end_condition = self.integers(end_condition, 2 * faces, 0, EXCHANGE + (self.top > 0))
+        self.end_pressure = self.doubles(end_pressure, 2 * faces)
+        self.end_elevation = self.doubles(end_elevation, 2 * faces)
+        self.rain = self.doubles(rain, faces)
+        self.vertical = Flows(self.doubles(vertical_flow, levels), self.zeros(levels), self.zeros(levels),
+                              self.zeros(levels))
+        self.edge_columns = self.integers(edge_columns, 2 * edges, 0, faces + ghosts)
+        self.edge_nodes = self.integers(edge_nodes, 2 * edges, 0, cross.nodes if self.crossed else 2 ** 31 - 1)
+        self.mixed_edge = self.integers(mixed_edge, self.inner_edges, 0, 2)
+        self.lateral_conductance = self.doubles(lateral_conductance, panels)
+        self.first_share = self.doubles(first_share, panels)
+        self.skew = self.doubles(skew, panels)
+        self.climb = self.doubles(climb, panels)
+        self.side_start = self.integers(side_start, faces + 1, 0, len(sides) + 1)
+        self.sides = self.integers(sides, len(sides), 0, 2 * edges)
+        self.side_condition = self.integers(side_condition, ghosts * n, 0, EXCHANGE)
+        self.side_value = self.doubles(side_value, ghosts * n)
+        self.ghost_kr = self.zeros(ghosts * n)
+        self.lateral_cross_terms = self.zeros(panels)
+        self.lateral_change = self.zeros(panels)
+        self.lateral = Flows(self.doubles(lateral_flow, panels), self.zeros(panels), self.zeros(panels),
+                             self.zeros(panels))
+        self.nothing = self.zeros(2 * n + 2)
+        self.scratch_size = 7 * n + 32  # padded, so that threads share no cache line
+        self.scratch = self.zeros(self.threads * self.scratch_size)
+
+    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
+                       bint exact) noexcept nogil:
+        cdef index item, damped = 0
+        for item in range(self.ghosts):
+            self.evaluate_ghost(item)
+        if self.crossed:
+            for item in prange(self.faces, num_threads=self.threads, schedule="static"):
+                self.load_column(item, u + item * self.height + self.top)
+            for item in prange(self.cross.nodes, num_threads=self.threads, schedule="static"):
+                self.cross.interpolate(item, &self.cross.state, True)
+        for item in prange(self.faces, num_threads=self.threads, schedule="static"):
+            damped += self.evaluate_column(item, u, inflow, self.scratch + threadid() * self.scratch_size)
+        if self.crossed:
+            if self.cross.damped and not damped:
+                memset(self.cross.change.trust, 0, self.faces * self.layers * sizeof(double))
+            self.cross.damped = damped > 0
+        for item in prange(self.inner_edges + self.ghosts, num_threads=self.threads, schedule="static"):
+            self.evaluate_edge(item, u, self.scratch + threadid() * self.scratch_size)
+        self.gather_lateral(self.lateral.value, inflow)
+
+    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+        cdef index item
+        if self.crossed:
+            for item in prange(self.faces, num_threads=self.threads, schedule="static"):
+                self.load_change(item, v + item * self.height + self.top)
+            for item in range(self.ghosts):
+                self.vary_ghost(item, v)
+            for item in prange(self.cross.nodes, num_threads=self.threads, schedule="static"):
+                self.cross.interpolate(item, &self.cross.change, self.cross.damped)
+        for item in prange(self.faces, num_threads=self.threads, schedule="static"):
+            self.vary_column(item, v, out, self.scratch + threadid() * self.scratch_size)
+        for item in prange(self.inner_edges + self.ghosts, num_threads=self.threads, schedule="static"):
+            self.vary_edge(item, v, self.scratch + threadid() * self.scratch_size)
+        self.gather_lateral(self.lateral_change, out)
+
+    cdef void couple(self, Couplings* matrix) noexcept nogil:
+        cdef index n = self.layers, face, edge, slot, level, k
+        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
+            slot = face * self.height + self.top
+            level = face * (n + 1)
+            copy_positive(n - 1, self.vertical.first + level + 1, matrix.down + slot)
+            copy_positive(n - 1, self.vertical.second + level + 1, matrix.up + slot)
+            matrix.own[slot + n - 1] += max(self.vertical.first[level + n], 0.0)
+            if self.end_condition[2 * face] == EXCHANGE:
+                matrix.down[slot - 1] = max(self.vertical.first[level], 0.0)
+                matrix.up[slot - 1] = max(self.vertical.second[level], 0.0)
+            else:
+                matrix.own[slot] += max(self.vertical.second[level], 0.0)
+        for edge in prange(self.inner_edges, num_threads=self.threads, schedule="static"):
+            slot = 2 * edge * self.height + self.top
+            copy_positive(n, self.lateral.first + edge * n, matrix.lateral + slot)
+            copy_positive(n, self.lateral.second + edge * n, matrix.lateral + slot + self.height)
+        for edge in range(self.inner_edges, self.inner_edges + self.ghosts):
+            slot = self.edge_columns[2 * edge] * self.height + self.top
+            for k in range(n):
+                matrix.own[slot + k] += max(self.lateral.first[edge * n + k], 0.0)
+
+    cdef void gather_lateral(self, const double* flow, double* out) noexcept nogil:
+        cdef index face
+        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
+            gather(self.layers, self.side_start[face + 1] - self.side_start[face], self.sides + self.side_start[face],
+                   flow, out + face * self.height + self.top)
+
+    cdef void load_column(self, index face, const double* pressure) noexcept nogil:
+        cdef index k, cell = face * self.layers
+        for k in range(self.layers):
+            self.cross.state.head[cell + k] = pressure[k] + self.elevation[cell + k]
+        for k in range(self.layers):
+            self.cross.state.resistance[cell + k] = 1.0 / self.soil.kr[cell + k]
+
+    cdef void load_change(self, index face, const double* v) noexcept nogil:
+        cdef index k, cell = face * self.layers
+        memcpy(self.cross.change.head + cell, v, self.layers * sizeof(double))
+        if self.cross.damped:
+            for k in range(self.layers):
+                self.cross.change.resistance[cell + k] = self.resistance_slope(cell + k) * v[k]
+
+    cdef inline double resistance_slope(self, index cell) noexcept nogil:
+        return -self.soil.kr_slope[cell] * self.cross.state.resistance[cell] * self.cross.state.resistance[cell]
+
+    cdef void evaluate_ghost(self, index ghost) noexcept nogil:
+        """A ghost's 'head' is the boundary's, or under a flux the normal component of K grad(head)."""
+        cdef index n = self.layers, k, at, cell = self.edge_columns[2 * (self.inner_edges + ghost)] * n
+        cdef double head
+        cdef CurvePoint point
+        for k in range(n):
+            at = ghost * n + k
+            if self.side_condition[at] == HEAD:
+                point = curves_of(self.soil, cell + k, self.side_value[at])
+                self.ghost_kr[at] = point.kr
+                head = self.side_value[at] + self.elevation[self.faces * n + at]
+            else:
+                self.ghost_kr[at] = self.soil.kr[cell + k]
+                head = self.side_value[at] / self.ghost_kr[at]
+            if self.crossed:
+                self.cross.state.head[self.faces * n + at] = head
+                self.cross.state.resistance[self.faces * n + at] = 1.0 / self.ghost_kr[at]
+
+    cdef void vary_ghost(self, index ghost, const double* v) noexcept nogil:
+        cdef index n = self.layers, k, at, face = self.edge_columns[2 * (self.inner_edges + ghost)]
+        cdef double change
+        for k in range(n):
+            at = ghost * n + k
+            if self.side_condition[at] != HEAD:
+                change = self.resistance_slope(face * n + k) * v[face * self.height + self.top + k]
+                self.cross.change.resistance[self.faces * n + at] = change
+                self.cross.change.head[self.faces * n + at] = self.side_value[at] * change
+
+    cdef bint evaluate_column(self, index face, const double* u, double* inflow, double* scratch) noexcept nogil:
+        """Flow through the column's horizontal faces. Says whether its cross terms are damped."""
+        cdef index n = self.layers, cell = face * n, level = face * (n + 1), slot = face * self.height + self.top, k
+        cdef const double* pressure = u + slot
+        cdef const double* z = self.elevation + cell
+        cdef const double* kr = self.soil.kr + cell
+        cdef const double* slope = self.soil.kr_slope + cell
+        cdef const double* conductance = self.vertical_conductance + level
+        cdef const double* offset = self.nothing
+        cdef double* drive = scratch + 4 * n
+        cdef double outside, top_drive
+        cdef bint damped = False
+        if self.crossed:
+            damped = self.cross.judge_trust(face, scratch)
+            offset = self.cross.offsets(face, &self.cross.state, scratch)
+        for k in range(1, n):
+            drive[k] = (pressure[k - 1] + z[k - 1]) - (pressure[k] + z[k]) - offset[n + k - 1] - offset[k]
+        flows_between(n - 1, self.allowance, conductance + 1, drive + 1, pressure, kr, slope, pressure + 1, kr + 1,
+                      slope + 1, self.vertical.value + level + 1, self.vertical.first + level + 1,
+                      self.vertical.second + level + 1, self.vertical.by_drive + level + 1)
+        if self.mixed_column[face]:
+            for k in range(1, n):
+                if self.soil.curve[cell + k - 1] != self.soil.curve[cell + k]:
+                    record(self.vertical, level + k, conductance[k],
+                           flow_between_soils(self.soil, cell + k - 1, cell + k, self.upper_share[level + k], drive[k],
+                                              pressure[k - 1], pressure[k], self.allowance))
+        drive[0] = drive[n] = 0.0
+        if self.end_condition[2 * face] != CLOSED:
+            outside = u[slot - 1] if self.end_condition[2 * face] == EXCHANGE else self.end_pressure[2 * face]
+            top_drive = (outside + self.end_elevation[2 * face]) - (pressure[0] + z[0]) - offset[0]
+            if self.end_condition[2 * face] == EXCHANGE:
+                record(self.vertical, level, conductance[0],
+                       exchange_flow(top_drive, outside, self.rain[face] / conductance[0]))
+                inflow[slot - 1] -= self.vertical.value[level]
+            else:
+                drive[0] = top_drive
+                record(self.vertical, level, conductance[0],
+                       flow_in_soil_of(self.soil, cell, top_drive, outside, pressure[0], self.allowance))
+        if self.end_condition[2 * face + 1] == HEAD:
+            outside = self.end_pressure[2 * face + 1]
+            drive[n] = (pressure[n - 1] + z[n - 1]) - (outside + self.end_elevation[2 * face + 1]) - offset[2 * n - 1]
+            record(self.vertical, level + n, conductance[n],
+                   flow_in_soil_of(self.soil, cell + n - 1, drive[n], pressure[n - 1], outside, self.allowance))
+        for k in range(n):
+            inflow[slot + k] += self.vertical.value[level + k] - self.vertical.value[level + k + 1]
+        if self.crossed:
+            self.cross.find_rise(face, &self.cross.state, drive, self.upper_share + level, offset)
+        return damped
+
+    cdef void vary_column(self, index face, const double* v, double* out, double* scratch) noexcept nogil:
+        cdef index n = self.layers, level = face * (n + 1), slot = face * self.height + self.top, k
+        cdef const double* change = v + slot
+        cdef const double* offset = self.nothing
+        cdef double* drive = scratch + 4 * n
+        cdef double* flow = drive + n + 1
+        cdef bint exchanges = self.end_condition[2 * face] == EXCHANGE
+        if self.crossed:
+            if self.cross.damped:
+                self.cross.vary_trust(face, scratch)
+            offset = self.cross.offsets(face, &self.cross.change, scratch)
+        for k in range(1, n):
+            drive[k] = -offset[n + k - 1] - offset[k]
+        vary_flows(n - 1, self.vertical, level + 1, change, change + 1, drive + 1, flow + 1)
+        flow[0] = -self.vertical.second[level] * change[0] - self.vertical.by_drive[level] * offset[0]
+        flow[n] = (self.vertical.first[level + n] * change[n - 1]
+                   - self.vertical.by_drive[level + n] * offset[2 * n - 1])
+        if exchanges:
+            flow[0] += self.vertical.first[level] * v[slot - 1]
+            out[slot - 1] -= flow[0]
+        for k in range(n):
+            out[slot + k] += flow[k] - flow[k + 1]
+        if self.crossed:
+            for k in range(1, n):
+                drive[k] += change[k - 1] - change[k]
+            drive[0] = -change[0] - offset[0] if self.end_condition[2 * face] == HEAD else 0.0
+            drive[n] = change[n - 1] - offset[2 * n - 1] if self.end_condition[2 * face + 1] == HEAD else 0.0
+            self.cross.find_rise(face, &self.cross.change, drive, self.upper_share + level, offset)
+
+    cdef inline void edge_cross_terms(self, index edge, Reconstruction* field, double* out) noexcept nogil:
+        cdef index n = self.layers, one = self.edge_columns[2 * edge] * n, two = self.edge_columns[2 * edge + 1] * n
+        lateral_cross(n, self.skew + edge * n, field.node_head + self.edge_nodes[2 * edge] * n,
+                      field.node_head + self.edge_nodes[2 * edge + 1] * n, self.climb + edge * n, field.rise + one,
+                      field.rise + two, self.cross.state.trust + one, self.cross.state.trust + two, out)
+
+    cdef void evaluate_edge(self, index edge, const double* u, double* drive) noexcept nogil:
+        cdef index n = self.layers, at = edge * n, k
+        cdef index face1 = self.edge_columns[2 * edge], face2 = self.edge_columns[2 * edge + 1]
+        cdef index one = face1 * n, two = face2 * n
+        cdef const double* pressure1 = u + face1 * self.height + self.top
+        cdef const double* pressure2 = self.side_value + (edge - self.inner_edges) * n
+        cdef const double* kr2 = self.ghost_kr + (edge - self.inner_edges) * n
+        cdef const double* slope2 = self.soil.kr_slope + one  # a ghost's serves only to break ties
+        cdef double* cross = self.lateral_cross_terms + at
+        if edge < self.inner_edges:
+            pressure2, kr2, slope2 = u + face2 * self.height + self.top, self.soil.kr + two, self.soil.kr_slope + two
+        if self.crossed:
+            self.edge_cross_terms(edge, &self.cross.state, cross)
+        for k in range(n):
+            drive[k] = (pressure1[k] + self.elevation[one + k]) - (pressure2[k] + self.elevation[two + k]) + cross[k]
+        flows_between(n, self.allowance, self.lateral_conductance + at, drive, pressure1, self.soil.kr + one,
+                      self.soil.kr_slope + one, pressure2, kr2, slope2, self.lateral.value + at,
+                      self.lateral.first + at, self.lateral.second + at, self.lateral.by_drive + at)
+        if edge < self.inner_edges and self.mixed_edge[edge]:
+            for k in range(n):
+                if self.soil.curve[one + k] != self.soil.curve[two + k]:
+                    record(self.lateral, at + k, self.lateral_conductance[at + k],
+                           flow_between_soils(self.soil, one + k, two + k, self.first_share[at + k], drive[k],
+                                              pressure1[k], pressure2[k], self.allowance))
+
+    cdef void vary_edge(self, index edge, const double* v, double* scratch) noexcept nogil:
+        cdef index n = self.layers, at = edge * n, k
+        cdef index face1 = self.edge_columns[2 * edge], face2 = self.edge_columns[2 * edge + 1]
+        cdef const double* cross = self.nothing
+        cdef const double* trust
+        if self.crossed:
+            self.edge_cross_terms(edge, &self.cross.change, scratch)
+            cross, trust = scratch, self.cross.change.trust
+            if self.cross.damped:
+                for k in range(n):
+                    scratch[k] += self.lateral_cross_terms[at + k] * (trust[face1 * n + k] + trust[face2 * n + k])
+        vary_flows(n, self.lateral, at, v + face1 * self.height + self.top,
+                   v + face2 * self.height + self.top if edge < self.inner_edges else self.nothing, cross,
+                   self.lateral_change + at)

@@ -1,0 +1,44 @@
+# Water on the land surface, and the gradients of its depth and level. See sheet.pyx.
+
+from pyihm._kernels.arrays cimport index
+from pyihm._kernels.term cimport Term
+
+
+cdef struct Vector:
+    double x
+    double y
+
+
+cdef struct Gradients:
+    double depth  # of the water that can flow, m
+    Vector unlimited  # gradient of that depth
+    Vector limited
+    Vector level  # gradient of the water surface
+
+
+cdef inline double dot(Vector a, Vector b) noexcept nogil:
+    return a.x * b.x + a.y * b.y
+
+
+cdef class SurfaceWater(Term):
+    cdef readonly bint diffusive
+    cdef const double* area  # [face]
+    cdef const double* ground
+    cdef const double* depression
+    cdef const int* stencil_start  # [face + 1]
+    cdef const int* stencil_face
+    cdef const Vector* stencil_weight  # least-squares gradient, 1/m
+    cdef const int* neighbour_start  # [face + 1]
+    cdef const int* neighbour  # the face itself, and those across its edges
+    cdef double* level_by_own  # [stencil entry]
+    cdef double* level_by_other
+    cdef double* limiter_weight  # [neighbour entry]
+    cdef double* limiter_total  # [face]
+    cdef const double* smooth_gradient  # [face], 1/m
+    cdef Gradients* state  # [face]
+    cdef Gradients* change
+
+    cdef void differentiate(self, index face, const double* u) noexcept nogil
+    cdef void limit(self, index face) noexcept nogil
+    cdef void vary_gradients(self, index face, const double* v) noexcept nogil
+    cdef void vary_limiter(self, index face) noexcept nogil

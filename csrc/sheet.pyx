@@ -1,0 +1,155 @@
+"""Water on the land surface: M = A h, and the gradients that overland flow is built from.
+
+The depth gradient is limited as in FIHM's Eq. 23 and 24: a mean over the face and its neighbours,
+weighted towards the smallest. The level gradient ignores a bank that stands above the water and is
+much drier, so that a lake stays level up to its shore.
+"""
+
+from cython.parallel cimport prange
+
+import numpy as np
+
+from pyihm._kernels.smoothing cimport Sloped, smoothstep
+
+# A higher face counts fully in the level gradient once it holds this share of the lower one's depth.
+cdef double WET_BANK_SHARE = 0.25
+# The limiter leaves alone changes of depth across a face that are below this share of the depth.
+cdef double SMOOTH_SHARE = 0.05
+# Keeps ratios of depths and of gradients finite on dry ground.
+cdef double TRACE = 1e-15
+
+
+cdef class SurfaceWater(Term):
+    """Storage of the surface cells. It also keeps the gradients for the terms that follow it."""
+
+    def __init__(self, index faces, index height, index edges, int threads, *, bint diffusive, area, ground,
+                 depression, stencil_start, stencil_face, stencil_weight, neighbour_start, neighbour):
+        Term.__init__(self, faces, height, edges, threads)
+        cdef index entries = len(stencil_face), neighbours = len(neighbour)
+        cdef index gradient_size = sizeof(Gradients) // sizeof(double)
+        self.diffusive = diffusive
+        self.area = self.doubles(area, faces)
+        self.ground = self.doubles(ground, faces)
+        self.depression = self.doubles(depression, faces)
+        self.stencil_start = self.integers(stencil_start, faces + 1, 0, entries + 1)
+        self.stencil_face = self.integers(stencil_face, entries, 0, faces)
+        self.stencil_weight = <const Vector*>self.doubles(stencil_weight, 2 * entries)
+        self.neighbour_start = self.integers(neighbour_start, faces + 1, 0, neighbours + 1)
+        self.neighbour = self.integers(neighbour, neighbours, 0, faces)
+        self.level_by_own = self.zeros(entries)
+        self.level_by_other = self.zeros(entries)
+        self.limiter_weight = self.zeros(neighbours)
+        self.limiter_total = self.zeros(faces)
+        self.smooth_gradient = self.doubles(SMOOTH_SHARE / np.sqrt(area), faces)
+        self.state = <Gradients*>self.zeros(faces * gradient_size)
+        self.change = <Gradients*>self.zeros(faces * gradient_size)
+
+    cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
+        cdef index face
+        for face in range(self.faces):
+            water[face * self.height] = self.area[face] * u[face * self.height]
+            capacity[face * self.height] = self.area[face]
+
+    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
+                       bint exact) noexcept nogil:
+        cdef index face
+        self.hold(u, water, capacity)
+        for face in range(self.faces):
+            self.state[face].depth = max(u[face * self.height] - self.depression[face], 0.0)
+        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
+            self.differentiate(face, u)
+        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
+            self.limit(face)
+
+    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+        cdef index face
+        for face in range(self.faces):
+            self.change[face].depth = v[face * self.height] if self.state[face].depth > 0.0 else 0.0
+        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
+            self.vary_gradients(face, v)
+        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
+            self.vary_limiter(face)
+
+    cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
+        # Only the iterate is held at zero: any water that this adds stays in the residual.
+        cdef index face
+        for face in range(self.faces):
+            moved[face * self.height] = max(moved[face * self.height], 0.0)
+
+    cdef void invert(self, const double* water, const double* low, const double* high, double slack,
+                     double* u) noexcept nogil:
+        cdef index face, slot
+        for face in range(self.faces):
+            slot = face * self.height
+            u[slot] = max(min(max(water[slot] / self.area[face], low[slot]), high[slot]), 0.0)
+
+    cdef void differentiate(self, index face, const double* u) noexcept nogil:
+        cdef index entry, other
+        cdef double depth = self.state[face].depth, other_depth, step, upper, scale, by_upper, by_lower
+        cdef Vector weight, unlimited = Vector(0.0, 0.0), level = Vector(0.0, 0.0)
+        cdef Sloped wet
+        for entry in range(self.stencil_start[face], self.stencil_start[face + 1]):
+            other, weight = self.stencil_face[entry], self.stencil_weight[entry]
+            other_depth = self.state[other].depth
+            unlimited.x += weight.x * (other_depth - depth)
+            unlimited.y += weight.y * (other_depth - depth)
+            if not self.diffusive:
+                continue
+            step = (self.ground[other] + u[other * self.height]) - (self.ground[face] + u[face * self.height])
+            upper = other_depth if step > 0.0 else depth
+            scale = WET_BANK_SHARE * (depth if step > 0.0 else other_depth) + TRACE
+            self.level_by_own[entry], self.level_by_other[entry] = -1.0, 1.0
+            if upper < scale:
+                wet = smoothstep(upper / scale)
+                by_upper = step * wet.slope / scale
+                by_lower = -by_upper * WET_BANK_SHARE * upper / scale
+                self.level_by_own[entry] = -wet.value + (by_lower if step > 0.0 else by_upper) * (depth > 0.0)
+                self.level_by_other[entry] = wet.value + (by_upper if step > 0.0 else by_lower) * (other_depth > 0.0)
+                step *= wet.value
+            level.x += weight.x * step
+            level.y += weight.y * step
+        self.state[face].unlimited, self.state[face].level = unlimited, level
+
+    cdef void vary_gradients(self, index face, const double* v) noexcept nogil:
+        cdef index entry, other
+        cdef double step
+        cdef Vector weight, unlimited = Vector(0.0, 0.0), level = Vector(0.0, 0.0)
+        for entry in range(self.stencil_start[face], self.stencil_start[face + 1]):
+            other, weight = self.stencil_face[entry], self.stencil_weight[entry]
+            step = self.change[other].depth - self.change[face].depth
+            unlimited.x += weight.x * step
+            unlimited.y += weight.y * step
+            if self.diffusive:
+                step = (self.level_by_own[entry] * v[face * self.height]
+                        + self.level_by_other[entry] * v[other * self.height])
+                level.x += weight.x * step
+                level.y += weight.y * step
+        self.change[face].unlimited, self.change[face].level = unlimited, level
+
+    cdef void limit(self, index face) noexcept nogil:
+        cdef index entry
+        cdef double smooth = self.smooth_gradient[face] * self.state[face].depth + TRACE, weight, total = 0.0
+        cdef Vector gradient, mean = Vector(0.0, 0.0)
+        for entry in range(self.neighbour_start[face], self.neighbour_start[face + 1]):
+            gradient = self.state[self.neighbour[entry]].unlimited
+            weight = 1.0 / (dot(gradient, gradient) + smooth * smooth)
+            self.limiter_weight[entry] = weight
+            total += weight
+            mean.x += weight * gradient.x
+            mean.y += weight * gradient.y
+        self.limiter_total[face] = total
+        self.state[face].limited = Vector(mean.x / total, mean.y / total)
+
+    cdef void vary_limiter(self, index face) noexcept nogil:
+        cdef index entry
+        cdef double smooth = self.smooth_gradient[face] * self.state[face].depth + TRACE, weight, growth
+        cdef double smooth_change = smooth * self.smooth_gradient[face] * self.change[face].depth
+        cdef Vector gradient, change, limited = self.state[face].limited, mean = Vector(0.0, 0.0)
+        for entry in range(self.neighbour_start[face], self.neighbour_start[face + 1]):
+            gradient = self.state[self.neighbour[entry]].unlimited
+            change = self.change[self.neighbour[entry]].unlimited
+            weight = self.limiter_weight[entry]
+            growth = -2.0 * weight * (dot(gradient, change) + smooth_change)
+            mean.x += weight * (change.x + growth * (gradient.x - limited.x))
+            mean.y += weight * (change.y + growth * (gradient.y - limited.y))
+        self.change[face].limited = Vector(mean.x / self.limiter_total[face], mean.y / self.limiter_total[face])

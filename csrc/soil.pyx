@@ -1,0 +1,174 @@
+"""Water held by the soil: M = V theta (1 + Ss psi / theta_s), and the ways back from M to psi."""
+
+from cython.parallel cimport prange
+from libc.math cimport asinh, fabs, sinh
+
+import numpy as np
+
+from pyihm._kernels.arrays cimport borrow
+from pyihm._kernels.smoothing cimport Sloped
+
+# A Newton update below this share of the suction is applied as it is: M is straight enough there.
+cdef double STRAIGHT_SHARE = 0.02
+# Most that one Newton update may change the effective saturation.
+cdef double LARGEST_WETTING = 0.3
+cdef double LARGEST_DRYING = 0.1
+# Bisection is uniform in psi below this suction (m) and in its logarithm above.
+cdef double BISECTION_SCALE = 0.01
+
+
+def knots():
+    """The suctions (m) at which a table is sampled."""
+    octaves = np.ldexp(1.0, np.arange(OCTAVES) + FIRST_EXPONENT - 1023)
+    shifted = np.outer(octaves, 1.0 + np.arange(1 << KNOT_BITS) / float(1 << KNOT_BITS))
+    return np.append(shifted, 2.0 * octaves.max()) - octaves[0]
+
+
+cdef inline Sloped water_at(SoilWater soil, index cell, double pressure, CurvePoint point) noexcept nogil:
+    cdef double held = soil.residual[cell] + soil.drainable[cell] * point.saturation
+    cdef double swelling = 1.0 + soil.compression[cell] * pressure
+    return Sloped(held * swelling,
+                  soil.drainable[cell] * point.saturation_slope * swelling + held * soil.compression[cell])
+
+
+cdef inline Sloped water_of(SoilWater soil, index cell, double pressure) noexcept nogil:
+    return water_at(soil, cell, pressure, curves_of(soil, cell, pressure))
+
+
+cdef double find_pressure(SoilWater soil, index cell, double water, double leak, double origin,
+                          double low, double high, double guess, double slack) noexcept nogil:
+    """The psi in [low, high] nearest to M(psi) + leak (psi - origin) = water: Newton, kept in its bracket."""
+    cdef double pressure = guess, excess, last_excess = 0.0, trial
+    cdef bint low_tried = False, high_tried = False
+    cdef Sloped held
+    cdef int attempt
+    for attempt in range(60):
+        held = water_of(soil, cell, pressure)
+        excess = held.value + leak * (pressure - origin) - water
+        if fabs(excess) <= slack:
+            break
+        if excess > 0.0:
+            high, high_tried = pressure, True
+        else:
+            low, low_tried = pressure, True
+        if not low < high:
+            break
+        trial = pressure - excess / (held.slope + leak)
+        if trial <= low and not low_tried:
+            trial = low
+        elif trial >= high and not high_tried:
+            trial = high
+        elif not low < trial < high or (attempt > 0 and fabs(excess) > 0.25 * fabs(last_excess)):
+            trial = BISECTION_SCALE * sinh(0.5 * (asinh(low / BISECTION_SCALE) + asinh(high / BISECTION_SCALE)))
+        if trial == pressure:
+            break
+        pressure, last_excess = trial, excess
+    return pressure
+
+
+cdef inline bint nearly_straight(SoilWater soil, index cell, double start, double end) noexcept nogil:
+    cdef double entry = -soil.parameters[soil.curve[cell]].air_entry
+    return min(start, end) >= entry or fabs(end - start) < STRAIGHT_SHARE * (entry - start)
+
+
+cdef double settle_cell(SoilWater soil, index cell, double start, double end, double capacity,
+                        double leak) noexcept nogil:
+    """Stop the update where the cell has gained or lost what the linear model meant it to.
+
+    With little leak this is an update of water content, as dry cells need; with much, one of head.
+    """
+    cdef double before = water_of(soil, cell, start).value
+    cdef double change = water_of(soil, cell, end).value - before
+    cdef double meant = (capacity + leak) * (end - start)
+    cdef double largest = soil.drainable[cell] * (LARGEST_WETTING if end > start else -LARGEST_DRYING)
+    cdef double slack = 1e-15 * fabs(before)
+    if fabs(change) > fabs(capacity * (end - start)):
+        end = find_pressure(soil, cell, before + meant, leak, start, min(start, end), max(start, end), end,
+                            slack + 1e-3 * fabs(meant))
+        change = water_of(soil, cell, end).value - before
+    if fabs(change) > fabs(largest):
+        end = find_pressure(soil, cell, before + largest, 0.0, start, min(start, end), max(start, end), end,
+                            0.1 * fabs(largest))
+    return end
+
+
+cdef class SoilWater(Term):
+    """Storage of the soil cells. It also keeps their relative conductivity for the terms that follow it."""
+
+    def __init__(self, index faces, index height, index edges, int threads, *,
+                 index layers, parameters, tables, curve, residual, drainable, compression):
+        Term.__init__(self, faces, height, edges, threads)
+        if not 0 < layers <= height:
+            raise ValueError("the layers do not fit in the column")
+        cdef index cells = faces * layers, curves = len(parameters)
+        self.layers = layers
+        self.top = height - layers
+        self.parameters = <const Curve*>self.doubles(parameters, curves * sizeof(Curve) // sizeof(double))
+        self.tabulated = len(tables)
+        self.tables = self.doubles(tables, self.tabulated * 8 * INTERVALS)
+        self.curve = self.integers(curve, cells, 0, curves)
+        self.residual = self.doubles(residual, cells)
+        self.drainable = self.doubles(drainable, cells)
+        self.compression = self.doubles(compression, cells)
+        self.kr = self.zeros(cells)
+        self.kr_slope = self.zeros(cells)
+
+    def curves(self, pressure):
+        """Effective saturation and relative conductivity of every cell at these pressure heads."""
+        cdef index cell, cells = self.faces * self.layers
+        saturation, kr = np.empty_like(pressure), np.empty_like(pressure)
+        cdef const double* given = borrow(pressure, cells)
+        cdef double* saturation_out = borrow(saturation, cells)
+        cdef double* kr_out = borrow(kr, cells)
+        cdef CurvePoint point
+        for cell in range(cells):
+            point = curves_of(self, cell, given[cell])
+            saturation_out[cell], kr_out[cell] = point.saturation, point.kr
+        return saturation, kr
+
+    cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
+        cdef index face, layer, slot
+        cdef Sloped held
+        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
+            for layer in range(self.layers):
+                slot = face * self.height + self.top + layer
+                held = water_of(self, face * self.layers + layer, u[slot])
+                water[slot] = held.value
+                capacity[slot] = held.slope
+
+    cdef void evaluate_column(self, index face, const double* u, double* water, double* capacity) noexcept nogil:
+        cdef index layer, slot, cell
+        cdef CurvePoint point
+        cdef Sloped held
+        for layer in range(self.layers):
+            slot = face * self.height + self.top + layer
+            cell = face * self.layers + layer
+            point = curves_of(self, cell, u[slot])
+            held = water_at(self, cell, u[slot], point)
+            water[slot], capacity[slot] = held.value, held.slope
+            self.kr[cell], self.kr_slope[cell] = point.kr, point.kr_slope
+
+    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
+                       bint exact) noexcept nogil:
+        cdef index face
+        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
+            self.evaluate_column(face, u, water, capacity)
+
+    cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
+        cdef index face, layer, slot, cell
+        for face in prange(self.faces, num_threads=self.threads, schedule="static", chunksize=16):
+            for layer in range(self.layers):
+                slot = face * self.height + self.top + layer
+                cell = face * self.layers + layer
+                if not nearly_straight(self, cell, u[slot], moved[slot]):
+                    moved[slot] = settle_cell(self, cell, u[slot], moved[slot], capacity[slot], leak[slot])
+
+    cdef void invert(self, const double* water, const double* low, const double* high, double slack,
+                     double* u) noexcept nogil:
+        cdef index face, layer, slot, cell
+        for face in prange(self.faces, num_threads=self.threads, schedule="static", chunksize=16):
+            for layer in range(self.layers):
+                slot = face * self.height + self.top + layer
+                cell = face * self.layers + layer
+                u[slot] = find_pressure(self, cell, water[slot], 0.0, 0.0, low[slot], high[slot], u[slot],
+                                        slack * (self.residual[cell] + self.drainable[cell]))

@@ -1,0 +1,35 @@
+# What a process adds to d M(u)/dt = F(t, u).
+#
+# Unknowns are stored column by column: u[face * height + slot]. Slot 0 is the surface, if there is one;
+# the soil layers follow from the top.
+
+from pyihm._kernels.arrays cimport Owner, index
+
+
+# The two-point part of -dF/du, which the preconditioner solves. Every entry is at least 0 (m2/s).
+cdef struct Couplings:
+    double* own      # [face, slot]: loss from the domain per metre of u
+    double* down     # [face, slot]: flow to the next slot per metre of this one
+    double* up       # [face, slot]: flow from the next slot per metre of that one
+    double* lateral  # [edge, side, slot]: flow out of the face on that side per metre of its u
+
+
+cdef class Term(Owner):
+    cdef readonly index faces, height, edges
+    cdef readonly int threads
+
+    # M (m3) and dM/du (m2) of the cells that the term owns. Leaves the linearisation alone.
+    cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil
+    # As hold, and add to F (m3/s), and linearise at u. Unless `exact`, derivatives may be bent to help Newton.
+    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
+                       bint exact) noexcept nogil
+    # Add dF/du times v.
+    cdef void tangent(self, const double* v, double* out) noexcept nogil
+    # Set the term's own vertical and lateral couplings, and add to `own`.
+    cdef void couple(self, Couplings* matrix) noexcept nogil
+    # Correct `moved`, a linear Newton update of u, for the curvature of M. The linear model held
+    # dM/du = capacity, and lost `leak` m3 from each cell per metre.
+    cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil
+    # Move u within [low, high] until each cell holds `water`, to within `slack` of its pore volume.
+    cdef void invert(self, const double* water, const double* low, const double* high, double slack,
+                     double* u) noexcept nogil

@@ -1,0 +1,31 @@
+"""The base of every process kernel: a term that adds nothing. term.pxd states the contract."""
+
+
+cdef class Term(Owner):
+    def __init__(self, index faces, index height, index edges, int threads):
+        if faces < 1 or height < 1 or edges < 0 or threads < 1:
+            raise ValueError("a term needs at least one face, one slot and one thread")
+        self.faces = faces
+        self.height = height
+        self.edges = edges
+        self.threads = threads
+
+    cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
+        pass
+
+    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
+                       bint exact) noexcept nogil:
+        pass
+
+    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+        pass
+
+    cdef void couple(self, Couplings* matrix) noexcept nogil:
+        pass
+
+    cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
+        pass
+
+    cdef void invert(self, const double* water, const double* low, const double* high, double slack,
+                     double* u) noexcept nogil:
+        pass

@@ -1,0 +1,72 @@
+"""Compile the kernels in csrc/, with OpenMP where the compiler has it."""
+
+import os
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError, LinkError
+
+SOURCES = Path("csrc")
+DIRECTIVES = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True, "auto_pickle": False}
+# Never -ffast-math: it turns on flush-to-zero for the whole Python process.
+UNIX_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
+
+
+class BuildKernels(build_ext):
+    def build_extensions(self) -> None:
+        msvc = self.compiler.compiler_type == "msvc"
+        compile_flags, link_flags = self.find_openmp(msvc)
+        if not compile_flags:
+            print("pyihm: OpenMP is not available, so the kernels are built serial.", file=sys.stderr)
+        staged = self.stage_sources()
+        for extension in self.extensions:
+            extension.sources = [self.translate(staged / Path(extension.sources[0]).name, extension.name)]
+            extension.extra_compile_args = (["/O2"] if msvc else UNIX_FLAGS) + compile_flags
+            extension.extra_link_args = link_flags
+        self.parallel = self.parallel or os.cpu_count()
+        super().build_extensions()
+
+    def find_openmp(self, msvc: bool) -> tuple[list[str], list[str]]:
+        """The compile and link flags that turn OpenMP on; empty if none work or PYIHM_OPENMP=0."""
+        if os.environ.get("PYIHM_OPENMP") == "0":
+            return [], []
+        unix = [(["-fopenmp"], ["-fopenmp"]), (["-Xpreprocessor", "-fopenmp"], ["-lomp"])]
+        for compile_flags, link_flags in [(["/openmp"], [])] if msvc else unix:
+            with tempfile.TemporaryDirectory() as folder:
+                probe = Path(folder, "probe.c")
+                probe.write_text(OPENMP_PROBE)
+                try:
+                    objects = self.compiler.compile([str(probe)], output_dir=folder, extra_postargs=compile_flags)
+                    self.compiler.link_executable(objects, "probe", output_dir=folder, extra_postargs=link_flags)
+                except (CompileError, LinkError):
+                    continue
+            return compile_flags, link_flags
+        return [], []
+
+    def stage_sources(self) -> Path:
+        """Cython resolves a cimport by folder names, so copy csrc/ to where its package name says it is."""
+        staged = Path(self.build_temp, "pyihm", "_kernels")
+        staged.mkdir(parents=True, exist_ok=True)
+        for package in (staged, staged.parent):
+            (package / "__init__.py").touch()
+        for source in [*SOURCES.glob("*.pyx"), *SOURCES.glob("*.pxd")]:
+            shutil.copy2(source, staged)
+        return staged
+
+    def translate(self, source: Path, name: str) -> str:
+        from Cython.Build import cythonize
+
+        extension = Extension(name, [str(source)])
+        [translated] = cythonize([extension], include_path=[self.build_temp], compiler_directives=DIRECTIVES)
+        return translated.sources[0]
+
+
+setup(
+    cmdclass={"build_ext": BuildKernels},
+    ext_modules=[Extension(f"pyihm._kernels.{path.stem}", [path.as_posix()]) for path in sorted(SOURCES.glob("*.pyx"))],
+)
