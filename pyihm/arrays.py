@@ -1,0 +1,50 @@
+"""Array types, and lists of lists stored flat."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.signedinteger[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+def starts_of(counts: Integers) -> Integers:
+    """Where each list begins in flat storage, followed by the total."""
+    return np.concatenate([[0], np.cumsum(counts)]).astype(np.intp)
+
+
+def owners_of(start: Integers) -> Integers:
+    """The list that each flat entry belongs to."""
+    return np.repeat(np.arange(len(start) - 1), np.diff(start))
+
+
+def group_by(owner: Integers, owners: int) -> tuple[Integers, Integers]:
+    """Sort items into lists by owner; a negative owner is none. Returns the starts and the items."""
+    items = np.flatnonzero(owner >= 0)
+    return starts_of(np.bincount(owner[items], minlength=owners)), items[np.argsort(owner[items], kind="stable")]
+
+
+def entries_of(start: Integers, lists: Integers) -> tuple[Integers, Integers]:
+    """Every flat entry of the given lists: its position in `lists`, and the entry."""
+    counts = start[lists + 1] - start[lists]
+    position = np.repeat(np.arange(len(lists)), counts)
+    return position, np.arange(len(position)) + (start[lists] - starts_of(counts)[:-1])[position]
+
+
+def sum_by(owner: Integers, values: Floats, owners: int) -> Floats:
+    """Sum the rows of `values` that share an owner."""
+    columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
+    sums = np.stack([np.bincount(owner, column, owners) for column in columns], axis=-1, dtype=float)
+    return sums.reshape(owners, *values.shape[1:])
+
+
+def dot(a: Floats, b: Floats) -> Floats:
+    """Dot product of plan vectors, along the last axis."""
+    return a[..., 0] * b[..., 0] + a[..., 1] * b[..., 1]
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    """Cross product of plan vectors, along the last axis."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]

@@ -1,0 +1,323 @@
+"""The kinds of value that a key can take, each with the way to read it."""
+
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyihm.arrays import Floats
+from pyihm.case import shapes, units
+from pyihm.case.expressions import Expression
+from pyihm.case.problems import BadValue, suggest, warn
+from pyihm.case.rasters import read_raster
+from pyihm.case.tables import read_table, without_zone
+from pyihm.case.units import Dimension
+from pyihm.case.values import Bounds, Field, Region, from_array, from_callable, from_expression, from_record
+
+SPACE = ("x", "y", "z", "depth")
+PLAN = ("x", "y")
+NO_DATA_MARKS = (-9999.0, -999.0, -9999.9, -999.9, -99999.0, -32768.0)
+
+
+@dataclass
+class Context:
+    """What reading a value may depend on."""
+
+    folder: Path
+    label: str = ""
+    start: datetime | None = None
+    end: float = 0.0
+
+    def path(self, raw: object) -> Path:
+        if not isinstance(raw, str | os.PathLike):
+            raise BadValue(f"expected the name of a file; got {raw!r:.80}")
+        return self.folder / raw
+
+
+@dataclass(frozen=True)
+class Kind:
+    name: str  # as the manual gives it
+    read: Callable[[Any, Context], Any]
+
+
+def is_list(raw: object) -> bool:
+    return isinstance(raw, list | tuple) or (isinstance(raw, np.ndarray) and raw.ndim > 0)
+
+
+def only_keys(raw: Mapping[str, Any], allowed: tuple[str, ...]) -> None:
+    for key in raw:
+        if key not in allowed:
+            raise BadValue(f"unknown key '{key}'; {suggest(str(key), allowed)}")
+
+
+def _name(word: str, dimension: Dimension, bounds: Bounds) -> str:
+    return ", ".join(filter(None, [word if dimension == units.NUMBER else f"{word} ({dimension})", str(bounds)]))
+
+
+def _bounded(raw: object, dimension: Dimension, bounds: Bounds) -> float:
+    value = units.quantity(raw, dimension)
+    if not bounds.admits(value):
+        raise BadValue(bounds.complain(value))
+    return value
+
+
+def _of_type(name: str, accepted: type | tuple[type, ...]) -> Kind:
+    def read(raw: object, context: Context) -> Any:
+        if not isinstance(raw, accepted):
+            raise BadValue(f"expected {name}; got {raw!r:.80}")
+        return raw
+
+    return Kind(name, read)
+
+
+TEXT = _of_type("text", str)
+FLAG = _of_type("true or false", (bool, np.bool_))
+PATH = Kind("file", lambda raw, context: context.path(raw))
+
+
+def _column_name(raw: object, context: Context) -> str:
+    if not isinstance(raw, str) or not re.fullmatch(r"\w[\w .()+-]*", raw) or raw != raw.strip():
+        raise BadValue(f"a name starts with a letter or digit and holds only those, spaces and _.()+-; got {raw!r:.80}")
+    return raw
+
+
+NAME = Kind("name", _column_name)
+
+
+def choice(*words: str) -> Kind:
+    def read(raw: object, context: Context) -> str:
+        word = re.sub(r"[ _]", "-", raw.strip().lower()) if isinstance(raw, str) else None
+        if word is None or word not in words:
+            raise BadValue(f"unknown choice {raw!r:.80}; {suggest(str(raw), words)}")
+        return word
+
+    return Kind(", ".join(f'"{word}"' for word in words), read)
+
+
+def count(most: int = 10**9) -> Kind:
+    def read(raw: Any, context: Context) -> int:
+        if isinstance(raw, bool) or not isinstance(raw, int | np.integer) or not 1 <= raw <= most:
+            raise BadValue(f"expected a whole number from 1 to {most}; got {raw!r:.80}")
+        return int(raw)
+
+    return Kind("whole number", read)
+
+
+def quantity(dimension: Dimension, **limits: float) -> Kind:
+    bounds = Bounds(**limits)
+    return Kind(_name("quantity", dimension, bounds), lambda raw, context: _bounded(raw, dimension, bounds))
+
+
+def several(kind: Kind, form: str, *lengths: int) -> Kind:
+    """A list of one kind; of any length if none is given."""
+
+    def read(raw: Any, context: Context) -> list[Any]:
+        if not is_list(raw) or (lengths and len(raw) not in lengths):
+            raise BadValue(f"expected {form}; got {raw!r:.80}")
+        return [kind.read(item, context) for item in raw]
+
+    return Kind(form, read)
+
+
+def _date_time(raw: object) -> datetime | None:
+    if isinstance(raw, str) and re.match(r"\d{4}-\d\d-\d\d", raw):
+        try:
+            raw = datetime.fromisoformat(raw)
+        except ValueError:
+            raise BadValue(f"{raw!r:.80} is not a date-time such as 2008-12-01T06:00:00") from None
+    if isinstance(raw, datetime):
+        return without_zone(raw)
+    return datetime(raw.year, raw.month, raw.day) if isinstance(raw, date) else None
+
+
+def _start(raw: object, context: Context) -> datetime:
+    if (moment := _date_time(raw)) is None:
+        raise BadValue(f"expected a date-time such as 2008-12-01T06:00:00; got {raw!r:.80}")
+    return moment
+
+
+def _seconds(raw: object, context: Context) -> float:
+    if (moment := _date_time(raw)) is None:
+        return units.quantity(raw, units.TIME)
+    if context.start is None:
+        raise BadValue("a date-time needs time.start")
+    return (moment - context.start).total_seconds()
+
+
+DATE_TIME = Kind("date-time", _start)
+END = Kind("duration or date-time", lambda raw, context: _bounded(_seconds(raw, context), units.TIME, Bounds(above=0)))
+
+
+def _read_field(raw: Any, context: Context, dimension: Dimension, bounds: Bounds, names: tuple[str, ...]) -> Field:
+    label = context.label
+    if isinstance(raw, Mapping):
+        only_keys(raw, ("file", "unit"))
+        raster, factor = read_raster(context.path(raw.get("file"))), _file_unit(raw, dimension)
+        # Only the ground and the base are surfaces; any other raster may hold zones, which must not be blended.
+        sample = raster.bilinear if "depth" not in names else raster.nearest
+        return Field(f"{label} ({raw['file']})", lambda at, time: factor * sample(at.x, at.y), bounds)
+    if is_list(raw):
+        try:
+            values = np.array(raw, dtype=float)
+        except (TypeError, ValueError, OverflowError):
+            raise BadValue("an array must hold only numbers, in SI") from None
+        return Field(label, from_array(values), bounds, pointwise=False, array=values)
+    if callable(raw):
+        source, used = from_callable(raw, names)
+        return Field(label, source, bounds, varies="t" in used, unforeseeable="t" in used)
+    if isinstance(raw, str) and not units.is_quantity(raw):
+        expression = Expression(raw, names)
+        if expression.names:
+            timed, switches = "t" in expression.names, np.array(expression.switch_times)
+            source = from_expression(expression)
+            return Field(label, source, bounds, breakpoints=switches, varies=timed, unforeseeable=timed)
+        raw = float(expression({}))
+    value = _bounded(raw, dimension, bounds)
+    return Field(label, lambda at, time: value, bounds, constant=value)
+
+
+def _file_unit(raw: Mapping[str, Any], dimension: Dimension) -> float:
+    return units.unit_factor(str(raw["unit"]), dimension) if "unit" in raw else 1.0
+
+
+def field(dimension: Dimension, names: tuple[str, ...] = SPACE, **limits: float) -> Kind:
+    bounds = Bounds(**limits)
+    return Kind(
+        _name("field", dimension, bounds), lambda raw, context: _read_field(raw, context, dimension, bounds, names)
+    )
+
+
+def one_or_several(kind: Kind, form: str, length: int) -> Kind:
+    """One value, or a list of `length` of them; always read as a list. A NumPy array is one value."""
+    many = several(kind, form, length)
+
+    def read(raw: Any, context: Context) -> list[Any]:
+        listed = isinstance(raw, list | tuple) and len(raw) <= length + 1
+        return many.read(raw, context) if listed else [kind.read(raw, context)]
+
+    return Kind(f"{kind.name}; or {form}", read)
+
+
+def _listed_record(rows: Any, context: Context, dimension: Dimension, bounds: Bounds) -> tuple[Floats, Any]:
+    if not is_list(rows) or len(rows) == 0 or not all(is_list(row) and len(row) == 2 for row in rows):
+        raise BadValue("expected a list of [time, value] pairs")
+    times = np.array([_seconds(time, context) for time, _ in rows])
+    for row in np.flatnonzero(np.diff(times) <= 0)[:1] + 1:
+        raise BadValue(f"times must increase, but {times[row]:g} s follows {times[row - 1]:g} s")
+    fields = [_read_field(value, context, dimension, bounds, SPACE) for _, value in rows]
+    constants = [entry.constant for entry in fields]
+    return times, fields if None in constants else np.array(constants)
+
+
+def _file_record(raw: Any, context: Context, dimension: Dimension, bounds: Bounds) -> tuple[Floats, Floats]:
+    only_keys(raw, ("file", "column", "unit", "interpolation"))
+    column = TEXT.read(raw["column"], context)
+    table = read_table(context.path(raw.get("file")), column)
+    times, numbers = table.times(context.start), table.numbers(column)
+    values = numbers * _file_unit(raw, dimension)
+    for row in np.flatnonzero(np.isin(numbers, NO_DATA_MARKS))[:1]:
+        raise table.fault(row, f"{numbers[row]:g} marks missing data; fill the gap")
+    for row in np.flatnonzero(~bounds.admits(values))[:1]:
+        raise table.fault(row, f"the value {bounds.complain(numbers[row])}")
+    if times[0] > 0:
+        raise table.fault(0, f"the record starts at {times[0]:g} s, after the run does")
+    gaps = np.diff(times)
+    if len(gaps) and times[-1] + gaps[-1] < context.end * (1 - 1e-12):
+        short = table.fault(-1, f"the record ends at {times[-1]:g} s and the run at {context.end:g} s")
+        if values[-1] != 0:
+            raise BadValue(f"{short}; add a row at the end time")
+        warn(context.label, f"{short}; its last value, 0, is held")
+    usual = np.median(gaps) if len(gaps) >= 5 else np.inf
+    if np.mean(np.isclose(gaps, usual)) > 0.75 if len(gaps) else False:
+        for row in np.flatnonzero((gaps > 1.5 * usual) & (times[1:] > 0) & (times[:-1] < context.end))[:1]:
+            warn(context.label, str(table.fault(row + 1, f"a gap of {gaps[row]:g} s in a record of every {usual:g} s")))
+    return times, values
+
+
+def series(dimension: Dimension, **limits: float) -> Kind:
+    bounds = Bounds(**limits)
+
+    def read(raw: Any, context: Context) -> Field:
+        if not isinstance(raw, Mapping):
+            return _read_field(raw, context, dimension, bounds, (*SPACE, "t"))
+        if "column" in raw:
+            times, values = _file_record(raw, context, dimension, bounds)
+            linear = choice("steps", "linear").read(raw.get("interpolation", "steps"), context) == "linear"
+        elif "file" in raw:
+            if str(raw["file"]).lower().endswith(".csv"):
+                raise BadValue("a table needs `column`, the name of the column to read")
+            return _read_field(raw, context, dimension, bounds, SPACE)
+        else:
+            only_keys(raw, ("steps", "linear", "file"))
+            if len(raw) != 1:
+                raise BadValue("give one of steps, linear or file")
+            linear = "linear" in raw
+            times, values = _listed_record(raw["linear" if linear else "steps"], context, dimension, bounds)
+        changes = np.ones(len(times), dtype=bool)
+        if isinstance(values, np.ndarray):
+            course = np.append(np.diff(values) / np.diff(times), 0.0) if linear else values
+            changes[1:] = np.diff(course) != 0
+        source = from_record(times, values, linear, before=0.0 if dimension.time < 0 else None)
+        return Field(context.label, source, bounds, breakpoints=times[changes], varies=linear)
+
+    return Kind(_name("series", dimension, bounds), read)
+
+
+def geometries(dimensions: int) -> Kind:
+    """A GeoJSON file, or a list of points, lines or polygons; read as shapely geometries."""
+
+    def read(raw: Any, context: Context) -> list[Any]:
+        import shapely
+
+        if not is_list(raw):
+            return shapes.read_shapes(context.path(raw.get("file") if isinstance(raw, Mapping) else raw), dimensions)
+        if dimensions == 0:
+            return list(shapely.points(shapes.coordinates(raw))) if len(raw) else []
+        single = len(raw) > 0 and is_list(raw[0]) and len(raw[0]) > 0 and not is_list(raw[0][0])
+        parts = [raw] if single else raw
+        if dimensions == 1:
+            return [shapely.LineString(shapes.coordinates(part, 2)) for part in parts]
+        return [shapes.polygon_from(part) for part in parts]
+
+    return Kind(("points", "lines", "polygons")[dimensions], read)
+
+
+def _region(raw: Any, context: Context) -> Region:
+    if callable(raw):
+        return Region(from_callable(raw, SPACE)[0])
+    if isinstance(raw, np.ndarray) and raw.dtype == bool:
+        return Region(Field(context.label, from_array(raw.astype(float))).sample)
+    if isinstance(raw, bool) or (isinstance(raw, str) and not raw.lower().endswith("json")):
+        expression = Expression(str(raw), SPACE)
+        if not expression.is_condition:
+            raise BadValue(f"expected a true-or-false expression such as 'x < 10', or a GeoJSON file; got {raw!r:.80}")
+        return Region(from_expression(expression))
+    import shapely
+
+    polygons = geometries(2).read(raw, context)
+    union = shapely.union_all(polygons)
+    # A margin far below any cell, so that faces on the outline count as inside.
+    padded = union.buffer(1e-7 * max(union.length, 1.0) ** 0.5)
+    return Region(lambda at, time: shapely.contains_xy(padded, at.x, at.y), polygon=shapely.MultiPolygon(polygons))
+
+
+REGION = Kind("where", _region)
+
+
+def _faces(raw: Any, context: Context) -> list[list[int]]:
+    if not is_list(raw) or len(raw) == 0:
+        raise BadValue("expected a list of faces, each a list of node numbers")
+    faces = raw.tolist() if isinstance(raw, np.ndarray) else [list(face) if is_list(face) else face for face in raw]
+    for number, face in enumerate(faces):
+        if not is_list(face) or len(face) < 3 or not all(isinstance(node, int | np.integer) for node in face):
+            raise BadValue(f"face {number} must list three or more whole node numbers; got {face!r:.80}")
+    return faces
+
+
+FACES = Kind("list of lists of node numbers", _faces)
+NODES = Kind("list of [x, y] or [x, y, z]", lambda raw, context: shapes.coordinates(raw, 3, (2, 3)))

@@ -1,0 +1,51 @@
+"""Collect the faults of a case, so that they are reported together."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from pyihm.errors import CaseError, CaseWarning
+
+
+class BadValue(ValueError):
+    """The cause of a fault. Whoever catches it adds the file and the key."""
+
+
+class AlreadyReported(Exception):
+    """Work that needs a faulty value is dropped without a second message."""
+
+
+class Problems:
+    def __init__(self) -> None:
+        self.messages: list[str] = []
+
+    def add(self, label: str, cause: str) -> None:
+        self.messages.append(f"{label}: {cause}")
+
+    @contextmanager
+    def gather(self, label: str = "case") -> Iterator[None]:
+        """Note a fault raised in the block, and carry on after it."""
+        try:
+            yield
+        except BadValue as error:
+            self.add(label, str(error))
+        except CaseError as error:
+            self.messages += error.problems
+        except AlreadyReported:
+            pass
+
+    def raise_if_any(self) -> None:
+        if self.messages:
+            raise CaseError(dict.fromkeys(self.messages))
+
+
+def warn(label: str, cause: str) -> None:
+    warnings.warn(f"{label}: {cause}", CaseWarning, stacklevel=2)
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """The tail of a message about an unknown word."""
+    choices = list(choices)
+    nearest = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.6)
+    return f"did you mean '{nearest[0]}'?" if nearest else f"expected one of: {', '.join(choices)}"

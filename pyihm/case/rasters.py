@@ -1,0 +1,108 @@
+"""Regular grids of values: ESRI ASCII, and through rasterio any other format."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from pyihm.arrays import Floats
+from pyihm.case.problems import BadValue
+from pyihm.case.text import read_bytes, read_text
+
+_HEADER = {"ncols", "nrows", "xllcorner", "yllcorner", "xllcenter", "yllcenter", "cellsize", "dx", "dy", "nodata_value"}
+_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+
+
+@dataclass
+class Raster:
+    values: Floats  # [row, column], south row first; NaN where there is no data
+    west: float
+    south: float
+    dx: float
+    dy: float
+
+    def _position(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
+        """Fractional column and row, and 0 inside the raster or NaN outside it."""
+        column, row = (x - self.west) / self.dx, (y - self.south) / self.dy
+        rows, columns = self.values.shape
+        inside = (np.abs(column - columns / 2) <= columns / 2 + 1e-6) & (np.abs(row - rows / 2) <= rows / 2 + 1e-6)
+        return column, row, np.where(inside, 0.0, np.nan)
+
+    def nearest(self, x: Floats, y: Floats) -> Floats:
+        """The value of the cell that holds each point."""
+        column, row, outside = self._position(x, y)
+        rows, columns = self.values.shape
+        return self.values[np.clip(row, 0, rows - 1).astype(int), np.clip(column, 0, columns - 1).astype(int)] + outside
+
+    def bilinear(self, x: Floats, y: Floats) -> Floats:
+        """Interpolate between cell centres; beside a gap, between the centres that have data."""
+        column, row, outside = self._position(x, y)
+        rows, columns = self.values.shape
+        i = np.clip(np.floor(column - 0.5), 0, max(columns - 2, 0)).astype(int)
+        j = np.clip(np.floor(row - 0.5), 0, max(rows - 2, 0)).astype(int)
+        east, north = column - 0.5 - i, row - 0.5 - j
+        corners = np.array(
+            [self.values[np.minimum(j + b, rows - 1), np.minimum(i + a, columns - 1)] for b in (0, 1) for a in (0, 1)]
+        )
+        weights = np.array([a * b for b in (1 - north, north) for a in (1 - east, east)])
+        known = np.isfinite(corners)
+        weights = np.where(known.all(axis=0), weights, np.maximum(weights, 1e-9) * known)
+        with np.errstate(invalid="ignore"):
+            return (weights * np.nan_to_num(corners)).sum(axis=0) / weights.sum(axis=0) + outside
+
+
+def read_raster(path: Path) -> Raster:
+    raster = _read_with_rasterio(path) if read_bytes(path, 4) in _TIFF_MARKS else _read_esri_ascii(path)
+    if not np.isfinite(raster.values).any():
+        raise BadValue(f"{path} has no cell with data")
+    return raster
+
+
+def _read_esri_ascii(path: Path) -> Raster:
+    header: dict[str, float] = {}
+    rows = []
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        words = line.replace(",", ".").split()
+        try:
+            if len(words) == 2 and words[0].lower() in _HEADER:
+                header[words[0].lower()] = float(words[1])
+            elif words:
+                rows.append(np.array(words, dtype=float))
+        except ValueError as error:
+            raise BadValue(f"{path}, line {number}: not an ESRI ASCII grid: {error!s:.80}") from None
+    try:
+        shape = header["nrows"], header["ncols"]
+        dx, dy = (header[key] if key in header else header["cellsize"] for key in ("dx", "dy"))
+        west = header["xllcenter"] - dx / 2 if "xllcenter" in header else header["xllcorner"]
+        south = header["yllcenter"] - dy / 2 if "yllcenter" in header else header["yllcorner"]
+    except KeyError as missing:
+        raise BadValue(f"{path}: the ESRI ASCII header lacks {missing}") from None
+    if not (np.isfinite([dx, dy, west, south]).all() and dx > 0 < dy and all(n >= 1 and n % 1 == 0 for n in shape)):
+        raise BadValue(f"{path}: the header needs whole ncols and nrows, a finite corner and a positive cellsize")
+    values = np.concatenate([np.empty(0), *rows])
+    if len(values) != shape[0] * shape[1]:
+        raise BadValue(f"{path} holds {len(values)} values, but its header says {shape[0]:.0f} x {shape[1]:.0f}")
+    # Writers round a single-precision no-data value differently in the header and in the body.
+    nodata = header.get("nodata_value", -9999.0)
+    values[np.isclose(values, nodata, rtol=1e-5 if abs(nodata) > 1e30 else 0, atol=0) | np.isinf(values)] = np.nan
+    return Raster(values.reshape(int(shape[0]), -1)[::-1], west, south, dx, dy)
+
+
+def _read_with_rasterio(path: Path) -> Raster:
+    try:
+        import rasterio
+    except ImportError:
+        raise BadValue(f"{path} is a GeoTIFF, which needs the 'gis' extra (rasterio)") from None
+    try:
+        with rasterio.open(path) as source:
+            values = source.read(1, masked=True).astype(float).filled(np.nan) * source.scales[0] + source.offsets[0]
+            grid, crs = source.transform, source.crs
+    except rasterio.errors.RasterioError as error:
+        raise BadValue(f"cannot read {path}: {error}") from None
+    if crs and crs.is_geographic:
+        raise BadValue(f"{path} is in degrees; project it to a coordinate system in metres")
+    if grid.b or grid.d or grid.a <= 0:
+        raise BadValue(f"{path} is rotated or mirrored; resample it to a north-up grid")
+    if grid.e > 0:
+        return Raster(values, grid.c, grid.f, grid.a, grid.e)
+    return Raster(values[::-1], grid.c, grid.f + grid.e * len(values), grid.a, -grid.e)

@@ -1,0 +1,74 @@
+"""From a TOML file or a mapping to a checked tree of values."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pyihm.case.kinds import Context
+from pyihm.case.problems import BadValue, Problems
+from pyihm.case.schema import CASE_KEYS
+from pyihm.case.sections import Section, read_section
+from pyihm.case.text import read_text
+from pyihm.errors import CaseError
+
+
+def load_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except BadValue as error:
+        raise CaseError(str(error)) from None
+    except (ValueError, RecursionError) as error:
+        raise CaseError(f"{path}: not valid TOML: {error}") from None
+
+
+def copy_tables(raw: Any) -> Any:
+    """A copy of the tables and of the lists that hold them; arrays and functions are shared."""
+    if isinstance(raw, Mapping):
+        return {key: copy_tables(value) for key, value in raw.items()}
+    return [copy_tables(item) for item in raw] if isinstance(raw, list | tuple) else raw
+
+
+def with_changes(raw: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a case with dotted keys set. An entry of a list goes by its zero-based number or by its name."""
+    changed = copy_tables(raw)
+    for dotted, value in changes.items():
+        *route, last = re.sub(r"\[(\d+)\]", r".\1", dotted).split(".")
+        node = changed
+        for part in route:
+            node, key = _step(node, part, dotted)
+            node = node.setdefault(key, {}) if isinstance(node, dict) else node[key]
+        node, key = _step(node, last, dotted)
+        node[key] = copy_tables(value)
+    return changed
+
+
+def _step(node: Any, part: str, dotted: str) -> tuple[Any, Any]:
+    """The container that `part` indexes, and the index."""
+    if isinstance(node, dict):
+        return node, part
+    if not isinstance(node, list):
+        raise CaseError(f"cannot set {dotted}: what comes before '{part}' is a value, not a table")
+    names = [entry.get("name") if isinstance(entry, dict) else None for entry in node]
+    if part in names:
+        return node, names.index(part)
+    if part.isdecimal() and int(part) < len(node):
+        return node, int(part)
+    if len(node) == 1 and not part.isdecimal():
+        return _step(node[0], part, dotted)
+    raise CaseError(f"cannot set {dotted}: '{part}' is not the name or the number of one of {len(node)} entries")
+
+
+def read_case(raw: Mapping[str, Any], source: str, folder: Path, problems: Problems) -> Section:
+    """Read every key. `source` names the case in messages, and paths are relative to `folder`."""
+    case = Section(source, "")
+    read_section(raw, CASE_KEYS, case, Context(folder), problems)
+    with problems.gather():
+        if case.time.steady == ("end" in case.time):
+            raise case.fault("time", "give either `end` or `steady = true`")
+    if "surface" not in case and "subsurface" not in case:
+        problems.add(case.label(), "there is nothing to solve: give [surface], [subsurface] or both")
+    if ("soil" in case) != ("subsurface" in case):
+        problems.add(case.label("soil"), "[subsurface] and [[soil]] go together: give both or neither")
+    return case

@@ -1,0 +1,231 @@
+"""Every key of a case, declared once. The reader and docs/case-keys.md both come from here."""
+
+from typing import Any
+
+from pyihm.case import kinds
+from pyihm.case.kinds import FLAG, NAME, PATH, PLAN, REGION, TEXT, Context, Kind, choice, count, field, quantity, series
+from pyihm.case.problems import BadValue
+from pyihm.case.sections import REQUIRED, Key, Keys, Section
+from pyihm.case.soil_data import SOIL_TABLE, TEXTURES
+from pyihm.case.units import AREA, DISCHARGE, LENGTH, NUMBER, PER_LENGTH, ROUGHNESS, SPEED, TIME
+
+FORMAT = 1
+
+
+def _format(raw: Any, context: Context) -> int:
+    if count().read(raw, context) > FORMAT:
+        raise BadValue(f"this pyihm reads case format {FORMAT}, and the case has format {raw}; upgrade pyihm")
+    return raw
+
+
+_length = quantity(LENGTH)
+_duration = quantity(TIME, above=0)
+
+TIME_KEYS = Keys(
+    {
+        "start": Key(kinds.DATE_TIME, "The date and time of 0 s. Needed where other times are dates."),
+        "end": Key(kinds.END, "When the run ends."),
+        "steady": Key(FLAG, "Solve for the steady state under the forcing at 0 s, in place of `end`.", False),
+        "output_every": Key(_duration, "Time between rows of series.csv. Default: a hundredth of the run."),
+        "fields_every": Key(_duration, "Time between frames of fields.nc. Default: the start and the end alone."),
+    }
+)
+
+REFINE_KEYS = Keys(
+    {
+        "points": Key(kinds.geometries(0), "Refine around these points."),
+        "lines": Key(kinds.geometries(1), "Refine along these lines."),
+        "polygons": Key(kinds.geometries(2), "Refine within these polygons."),
+        "max_area": Key(quantity(AREA, above=0), "The largest triangle there.", REQUIRED),
+        "growth": Key(quantity(NUMBER, at_least=1.02), "Ratio of sizes from one triangle to the next outward.", 1.2),
+    },
+    repeated=True,
+    one_of=("points", "lines", "polygons"),
+)
+
+MESH_KEYS = Keys(
+    {
+        "rectangle": Key(kinds.several(_length, "[xmin, ymin, xmax, ymax]", 4), "With `cells` or `max_area`."),
+        "boundary": Key(kinds.geometries(2), "The outline of a mesh of triangles. With `max_area`."),
+        "dem": Key(PATH, "A raster of the ground: one quad for each cell with data."),
+        "nodes": Key(kinds.NODES, "With `faces`. A third coordinate is the ground."),
+        "file": Key(PATH, "A UGRID (.nc), Gmsh (.msh) or Triangle (.node, .ele) mesh."),
+        "cells": Key(kinds.several(count(), "[nx, ny]", 2), "Quads along x and y."),
+        "max_area": Key(quantity(AREA, above=0), "The largest triangle."),
+        "holes": Key(kinds.geometries(2), "Left out of the triangles."),
+        "lines": Key(kinds.geometries(1), "Followed by edges of the triangles."),
+        "points": Key(kinds.geometries(0), "Made nodes of the triangles."),
+        "refine": Key(REFINE_KEYS, "Places with smaller triangles."),
+        "faces": Key(kinds.FACES, "Convex faces, by zero-based node numbers in either orientation."),
+        "elevation": Key(field(LENGTH, PLAN), "The ground. Default: that of the DEM, the nodes or the file."),
+    },
+    one_of=("rectangle", "boundary", "dem", "nodes", "file"),
+)
+
+SURFACE_KEYS = Keys(
+    {
+        "manning": Key(kinds.one_or_several(field(ROUGHNESS, above=0), "[n1, n2]", 2), "Manning's n.", REQUIRED),
+        "angle": Key(field(NUMBER), "Degrees anticlockwise from x to the direction of n1.", 0),
+        "wave": Key(
+            choice("diffusive", "kinematic"), "Water follows the slope of its surface, or of the bed.", "diffusive"
+        ),
+        "depression_storage": Key(field(LENGTH, at_least=0), "Depth that does not flow.", 0),
+        "initial_depth": Key(field(LENGTH, at_least=0), "Depth of water at 0 s.", 0),
+        "impervious": Key(REGION, "Where no water crosses the ground, in either direction."),
+    }
+)
+
+LAYER_KEYS = Keys(
+    {
+        "count": Key(count(10_000), "Layers in this group.", 1),
+        "thickness": Key(quantity(LENGTH, above=0), "The thickness of the group's first layer.", REQUIRED),
+        "growth": Key(quantity(NUMBER, above=0), "Ratio of each next layer's thickness to the last.", 1),
+    },
+    repeated=True,
+)
+
+INITIAL_KEYS = Keys(
+    {
+        "water_table_depth": Key(field(LENGTH), "Hydrostatic, about a water table this far below the ground."),
+        "head": Key(field(LENGTH), "Total head."),
+        "pressure_head": Key(field(LENGTH), "Pressure head."),
+        "water_content": Key(field(NUMBER, above=0, at_most=1), "Above theta_r, and at most theta_s."),
+    },
+    one_of=("water_table_depth", "head", "pressure_head", "water_content"),
+)
+
+SUBSURFACE_KEYS = Keys(
+    {
+        "model": Key(choice("richards"), "3D variably saturated flow.", "richards"),
+        "layers": Key(LAYER_KEYS, "Groups of layers, from the top.", REQUIRED),
+        "base": Key(field(LENGTH, (*PLAN, "z")), "Stretch the layers in proportion, to end at this elevation."),
+        "initial": Key(INITIAL_KEYS, "The state at 0 s, or the first guess of a steady state.", REQUIRED),
+        "coupling": Key(choice("dual-node", "common-node"), "How the surface meets the soil.", "dual-node"),
+        "arrangement": Key(
+            choice("cell-centred", "vertex-centred"),
+            "The second shifts every interface up by half a layer, so that the top cell has half its thickness.",
+            "cell-centred",
+        ),
+        "face_conductivity": Key(
+            choice("limited", "upstream", "arithmetic"), "How kr is averaged between cells.", "limited"
+        ),
+    }
+)
+
+
+def _curves(*names: str) -> tuple[str, tuple[str, ...]]:
+    return "curve", names
+
+
+_FORMULAS = ("van-genuchten", "gardner", "brooks-corey", "haverkamp")
+
+SOIL_KEYS = Keys(
+    {
+        "name": Key(TEXT, "A note for the reader."),
+        "where": Key(REGION, "The cells of this soil; a later soil wins. Default: all."),
+        "curve": Key(choice(*_FORMULAS, "table"), "The retention and conductivity curves.", "van-genuchten"),
+        "texture": Key(choice(*TEXTURES), "Supplies what is left out.", None, _curves("van-genuchten")),
+        "alpha": Key(
+            field(PER_LENGTH, above=0), "Inverse scale of suction.", None, _curves(*_FORMULAS[:2], "haverkamp")
+        ),
+        "n": Key(
+            field(NUMBER, above=0), "Shape; above 1 for van Genuchten.", None, _curves("van-genuchten", "haverkamp")
+        ),
+        "lambda": Key(field(NUMBER, above=0), "The pore-size index.", REQUIRED, _curves("brooks-corey")),
+        "l": Key(
+            field(NUMBER),
+            "Pore connectivity. Default: 0.5 for van Genuchten (Mualem), 1 for Brooks and Corey (Burdine's exponent).",
+            None,
+            _curves("van-genuchten", "brooks-corey"),
+        ),
+        "air_entry": Key(
+            field(LENGTH), "Suction up to which the soil stays saturated; either sign.", None, _curves(*_FORMULAS)
+        ),
+        "k_alpha": Key(field(PER_LENGTH, above=0), "Inverse scale of suction for kr.", None, _curves("haverkamp")),
+        "k_n": Key(field(NUMBER, above=0), "Shape of kr.", None, _curves("haverkamp")),
+        "k_saturation_power": Key(field(NUMBER, above=0), "kr = Se to this power.", None, _curves(*_FORMULAS)),
+        "k_water_content_power": Key(
+            field(NUMBER, above=0), "kr = theta / theta_s to this power.", None, _curves(*_FORMULAS)
+        ),
+        "table": Key(SOIL_TABLE, "Rows of pressure head, water content and kr.", REQUIRED, _curves("table")),
+        "theta_r": Key(field(NUMBER, at_least=0, at_most=1), "Residual water content.", None, _curves(*_FORMULAS)),
+        "theta_s": Key(field(NUMBER, above=0, at_most=1), "Saturated water content.", None, _curves(*_FORMULAS)),
+        "ks": Key(kinds.one_or_several(field(SPEED, above=0), "[k1, k2, kz]", 3), "Saturated conductivity."),
+        "angle": Key(field(NUMBER), "Degrees anticlockwise from x to the direction of k1.", 0),
+        "specific_storage": Key(field(PER_LENGTH, at_least=0), "Elastic storage.", 0),
+    },
+    repeated=True,
+)
+
+FORCING_KEYS = Keys({"rain": Key(series(SPEED, at_least=0), "Per plan area.", 0)})
+
+OVERLAND_TYPES = ("critical-depth", "normal-depth", "depth", "inflow")
+SOIL_TYPES = ("head", "pressure-head", "flux", "free-drainage")
+_BOUNDARY_VALUES = {
+    "depth": series(LENGTH, at_least=0),
+    "inflow": series(DISCHARGE, at_least=0),
+    "head": series(LENGTH),
+    "pressure-head": series(LENGTH),
+    "flux": series(SPEED),
+}
+
+
+def boundary_type(boundary: Section) -> Kind:
+    """On "overland": "critical-depth", "normal-depth", "depth", "inflow". Otherwise: "head", "pressure-head",
+    "flux", "free-drainage"."""
+    return choice(*(OVERLAND_TYPES if boundary.on == "overland" else SOIL_TYPES))
+
+
+def boundary_value(boundary: Section) -> Kind:
+    """series"""
+    return _BOUNDARY_VALUES[boundary.type]
+
+
+BOUNDARY_KEYS = Keys(
+    {
+        "name": Key(NAME, "Heads its columns in series.csv. Default: boundary0, boundary1 and so on."),
+        "on": Key(choice("overland", "sides", "top", "bottom"), "The part of the domain's skin.", REQUIRED),
+        "where": Key(REGION, "Tested at the midpoints of boundary faces; a later boundary wins. Default: all."),
+        "type": Key(boundary_type, "The condition.", REQUIRED),
+        "value": Key(
+            boundary_value,
+            "A depth or head in m, an inflow in m3/s over all its faces, or an inward flux in m/s.",
+            REQUIRED,
+            ("type", tuple(_BOUNDARY_VALUES)),
+        ),
+        "slope": Key(field(NUMBER, above=0), "Friction slope. Default: the bed's.", None, ("type", ("normal-depth",))),
+    },
+    repeated=True,
+)
+
+PROBE_KEYS = Keys(
+    {
+        "name": Key(NAME, "The name of its column in series.csv.", REQUIRED),
+        "at": Key(kinds.several(_length, "[x, y] or [x, y, z]", 2, 3), "The point.", REQUIRED),
+        "variable": Key(TEXT, "A variable of fields.nc, interpolated to the point.", REQUIRED),
+    },
+    repeated=True,
+)
+
+SOLVER_KEYS = Keys(
+    {
+        "integrator": Key(choice("bdf"), "How time is stepped.", "bdf"),
+        "tolerance": Key(quantity(NUMBER, at_least=1e-12, at_most=0.1), "Smaller is more exact.", 1e-4),
+    }
+)
+
+CASE_KEYS = Keys(
+    {
+        "format": Key(Kind("whole number", _format), "The version of this format.", FORMAT),
+        "title": Key(TEXT, "Copied to the results.", ""),
+        "time": Key(TIME_KEYS, "The period and the output times.", REQUIRED),
+        "mesh": Key(MESH_KEYS, "The plan mesh and the ground.", REQUIRED),
+        "surface": Key(SURFACE_KEYS, "Overland flow. Without it, all rain enters the soil."),
+        "subsurface": Key(SUBSURFACE_KEYS, "Flow in the soil. Without it, the ground is impervious."),
+        "soil": Key(SOIL_KEYS, "The materials of the subsurface."),
+        "forcing": Key(FORCING_KEYS, "The weather.", {}),
+        "boundary": Key(BOUNDARY_KEYS, "Open boundaries. The domain is closed wherever none applies."),
+        "probe": Key(PROBE_KEYS, "Points whose values go to series.csv."),
+        "solver": Key(SOLVER_KEYS, "Numerical settings.", {}),
+    }
+)

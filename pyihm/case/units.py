@@ -1,0 +1,105 @@
+"""Quantities such as "20 mm/h", converted to SI."""
+
+import math
+import re
+from typing import NamedTuple
+
+from pyihm.case.problems import BadValue
+
+
+class Dimension(NamedTuple):
+    length: float = 0
+    time: float = 0
+
+    def __str__(self) -> str:
+        powers = [(symbol, power) for symbol, power in zip(("m", "s"), self) if power]
+        return " ".join(symbol + (f"{power:.3g}" if power != 1 else "") for symbol, power in powers) or "1"
+
+
+NUMBER = Dimension()
+LENGTH = Dimension(1, 0)
+AREA = Dimension(2, 0)
+VOLUME = Dimension(3, 0)
+TIME = Dimension(0, 1)
+PER_LENGTH = Dimension(-1, 0)
+PER_TIME = Dimension(0, -1)
+SPEED = Dimension(1, -1)
+DISCHARGE = Dimension(3, -1)
+ROUGHNESS = Dimension(-1 / 3, 1)
+
+_SPELLINGS = [
+    ("m meter meters metre metres", 1.0, LENGTH),
+    ("km", 1e3, LENGTH),
+    ("dm", 0.1, LENGTH),
+    ("cm", 0.01, LENGTH),
+    ("mm", 1e-3, LENGTH),
+    ("um \u00b5m \u03bcm", 1e-6, LENGTH),
+    ("in inch inches", 0.0254, LENGTH),
+    ("ft foot feet", 0.3048, LENGTH),
+    ("ha", 1e4, AREA),
+    ("acre acres", 4046.8564224, AREA),
+    ("L l liter liters litre litres", 1e-3, VOLUME),
+    ("mL ml", 1e-6, VOLUME),
+    ("ML", 1e3, VOLUME),
+    ("s sec second seconds", 1.0, TIME),
+    ("ms", 1e-3, TIME),
+    ("min minute minutes", 60.0, TIME),
+    ("h hr hour hours", 3600.0, TIME),
+    ("d day days", 86400.0, TIME),
+    ("week weeks", 7 * 86400.0, TIME),
+    ("a y yr year years", 365.25 * 86400.0, TIME),
+    ("cfs", 0.3048**3, DISCHARGE),
+    ("%", 0.01, NUMBER),
+    ("1", 1.0, NUMBER),
+]
+UNITS = {name: (factor, dimension) for names, factor, dimension in _SPELLINGS for name in names.split()}
+
+_SUPERSCRIPTS = str.maketrans("\u207b\u00b9\u00b2\u00b3\u2212\u00b7\u00a0", "-123-* ")
+_POWER = r"\(\s*(?P<over>-?\d{1,2})\s*/\s*(?P<under>[1-9])\s*\)|(?P<power>[-+]?\d{1,2})"
+_FACTOR = re.compile(rf"\s*(?P<join>[/*.]?)\s*(?P<name>[^\W\d]+|%|1)(?:(?:\^|\*\*)?(?:{_POWER}))?")
+_QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![\d.])\s*(.*)", re.DOTALL)
+
+
+def unit_factor(unit: str, expected: Dimension) -> float:
+    """What one `unit` is in SI. A slash divides by the next factor alone."""
+    text = unit.translate(_SUPERSCRIPTS).strip()
+    factor, length, time, position = 1.0, 0.0, 0.0, 0
+    while position < len(text):
+        match = _FACTOR.match(text, position)
+        if not match or match["name"] not in UNITS or position > 40:
+            raise BadValue(f"unknown unit {unit!r}; expected one like '{expected}'")
+        power = int(match["over"]) / int(match["under"]) if match["over"] else int(match["power"] or 1)
+        if abs(power) > 6:
+            raise BadValue(f"unknown unit {unit!r}: its power is too high")
+        power = -power if match["join"] == "/" else power
+        size, dimension = UNITS[match["name"]]
+        factor = factor * size**power if power > 0 else factor / size**-power
+        length, time = length + power * dimension.length, time + power * dimension.time
+        position = match.end()
+    if abs(length - expected.length) + abs(time - expected.time) > 1e-9:
+        raise BadValue(f"the unit {unit!r} has the dimension of '{Dimension(length, time)}', not of '{expected}'")
+    return factor
+
+
+def is_quantity(text: str) -> bool:
+    """Whether text is meant as a number with a unit, and not as an expression."""
+    match = _QUANTITY.fullmatch(text.translate(_SUPERSCRIPTS))
+    if not match:
+        return False
+    return re.match(r"$|(?!(and|or|if)\b)[^\W\d]|%|1\s*/|/\s*(?:[cmk]?m|s|min|h|d)$", match[2]) is not None
+
+
+def quantity(raw: object, expected: Dimension) -> float:
+    """A number in SI, or a number and a unit, as a finite float in SI."""
+    if isinstance(raw, str) and is_quantity(raw):
+        match = _QUANTITY.fullmatch(raw.translate(_SUPERSCRIPTS))
+        assert match
+        value = float(match[1]) * (unit_factor(match[2], expected) if match[2] else 1.0)
+    elif hasattr(raw, "__float__") and not isinstance(raw, bool) and not getattr(raw, "shape", ()):
+        value = math.inf if isinstance(raw, int) and abs(raw) > 1e308 else float(raw)
+    else:
+        example = "a number" if expected == NUMBER else f"a number in SI, or one with a unit such as '2 {expected}'"
+        raise BadValue(f"expected {example}; got {raw!r:.80}")
+    if not math.isfinite(value):
+        raise BadValue(f"must be a finite number; got {value}")
+    return value
