@@ -1,0 +1,1 @@
+"""The plan mesh, its terrain and its layers."""

@@ -1,0 +1,148 @@
+"""From the [mesh] table of a case to its terrain."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pyihm._kernels.multigrid import BLOCK
+from pyihm.arrays import Floats, Integers, starts_of, sum_by
+from pyihm.case.problems import BadValue
+from pyihm.case.rasters import read_raster
+from pyihm.case.sections import Section
+from pyihm.mesh.limits import check_size
+from pyihm.mesh.plan import PlanMesh, Polygons, locality_order
+from pyihm.mesh.terrain import Terrain, plan_places
+
+_TRIANGLE_KEYS = ("max_area", "holes", "lines", "points", "refine")
+_COMPANIONS = {
+    "rectangle": ("cells", *_TRIANGLE_KEYS),
+    "boundary": _TRIANGLE_KEYS,
+    "dem": (),
+    "nodes": ("faces",),
+    "file": (),
+}
+
+
+def build_terrain(keys: Section, outlines: Sequence[Any] = (), points: Sequence[Any] = ()) -> Terrain:
+    """Triangles that we make also follow `outlines`, and have nodes at `points`."""
+    [source] = [name for name in _COMPANIONS if getattr(keys, name) is not None]
+    allowed = ("cells",) if source == "rectangle" and "cells" in keys else _COMPANIONS[source]
+    for name in ("cells", "faces", *_TRIANGLE_KEYS):
+        if name in keys and name not in allowed:
+            raise keys.fault(name, f"does not go with `{'cells' if allowed == ('cells',) else source}`")
+    at_faces = None
+    try:
+        if source == "dem":
+            nodes, faces, at_faces = _from_dem(keys)
+        elif source == "nodes":
+            if "faces" not in keys:
+                raise keys.fault("faces", "is required with `nodes`")
+            nodes, faces, source = keys.nodes, keys.faces, "faces"
+        elif source == "file":
+            from pyihm.mesh.files import read_mesh
+
+            nodes, faces, at_faces = read_mesh(keys.file)
+        elif "cells" in keys:
+            check_size(keys.cells[0] * keys.cells[1], keys.label("cells"))
+            west, south, east, north = _rectangle(keys)
+            nodes, faces = _grid(
+                np.linspace(west, east, keys.cells[0] + 1), np.linspace(south, north, keys.cells[1] + 1)
+            )
+        else:
+            nodes, faces = _triangles(keys, outlines, points)
+        polygons = Polygons(nodes[:, :2], *_flatten(faces))
+        return _drape(keys, polygons, at_faces, nodes[:, 2] if nodes.shape[1] == 3 else None)
+    except BadValue as error:
+        raise keys.fault(source, str(error)) from None
+
+
+def _flatten(faces: Any) -> tuple[Integers, Integers]:
+    if isinstance(faces, np.ndarray):
+        return np.arange(len(faces) + 1) * faces.shape[1], faces.ravel()
+    try:
+        return starts_of(np.array([len(face) for face in faces])), np.fromiter((n for f in faces for n in f), np.intp)
+    except OverflowError:
+        raise BadValue("a node number is too large") from None
+
+
+def _drape(keys: Section, polygons: Polygons, at_faces: Floats | None, at_nodes: Floats | None) -> Terrain:
+    field = keys.elevation
+    if field is not None:
+        at_faces = at_nodes = None
+        if field.array is not None and field.array.size == len(polygons.nodes) != polygons.count:
+            at_nodes = field.array.ravel()
+            if not np.isfinite(at_nodes).all():
+                raise keys.fault("elevation", "must be finite at every node")
+        else:
+            at_faces = field.at(
+                plan_places(polygons.centre + polygons.origin, np.nan, np.arange(polygons.count), polygons.count)
+            )
+    if at_faces is None:
+        if at_nodes is None:
+            raise keys.fault("elevation", "is required: the ground")
+        at_faces = _at_centres(polygons, at_nodes)
+    mesh = PlanMesh(polygons, locality_order(polygons.centre, at_faces, BLOCK))
+    return Terrain(mesh, at_faces[mesh.user_face], field, at_nodes)
+
+
+def _at_centres(polygons: Polygons, at_nodes: Floats) -> Floats:
+    """Mean of node values by the area of each side's wedge, which is exact for a plane."""
+    face, value = polygons.corner_face, at_nodes[polygons.corner_node]
+    spoke = polygons.nodes[polygons.corner_node] - polygons.centre[face]
+    wedge = (spoke[:, 0] * spoke[polygons.next_corner, 1] - spoke[:, 1] * spoke[polygons.next_corner, 0]) / 2
+    return sum_by(face, wedge * (value + value[polygons.next_corner]) / 2, polygons.count) / polygons.area
+
+
+def _rectangle(keys: Section) -> list[float]:
+    west, south, east, north = keys.rectangle
+    if not (west < east and south < north):
+        raise BadValue("must be [xmin, ymin, xmax, ymax], with each minimum below its maximum")
+    return keys.rectangle
+
+
+def _grid(x: Floats, y: Floats) -> tuple[Floats, Integers]:
+    """Quads numbered along x, then along y."""
+    corner = (np.arange(len(y) - 1)[:, None] * len(x) + np.arange(len(x) - 1)).reshape(-1, 1)
+    return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), corner + np.array([0, 1, len(x) + 1, len(x)])
+
+
+def _from_dem(keys: Section) -> tuple[Floats, Integers, Floats]:
+    """Faces in the file's order: along each row, from the north."""
+    dem = read_raster(keys.dem)
+    rows, columns = dem.values.shape
+    nodes, quads = _grid(dem.west + dem.dx * np.arange(columns + 1), dem.south + dem.dy * np.arange(rows, -1, -1))
+    elevation = dem.values[::-1].ravel()
+    used, faces = np.unique(quads[np.isfinite(elevation)], return_inverse=True)
+    return nodes[used], faces.reshape(-1, 4), elevation[np.isfinite(elevation)]
+
+
+def _triangles(keys: Section, outlines: Sequence[Any], points: Sequence[Any]) -> tuple[Floats, Integers]:
+    import shapely
+
+    from pyihm.mesh.triangulate import Refinement, triangulate
+
+    if "max_area" not in keys:
+        raise BadValue("needs `max_area`" + (" or `cells`" if "rectangle" in keys else ""))
+    domain = shapely.box(*_rectangle(keys)) if "rectangle" in keys else shapely.union_all(keys.boundary)
+    for number, hole in enumerate(keys.holes or []):
+        if not domain.intersection(hole).area:
+            raise keys.fault("holes", f"hole {number} lies outside the boundary")
+        domain = domain.difference(hole)
+    if not domain.area:
+        raise BadValue("encloses no area")
+    for name in ("lines", "points"):
+        for number, shape in enumerate(getattr(keys, name) or []):
+            if not domain.intersects(shape):
+                raise keys.fault(name, f"{name[:-1]} {number} lies outside the mesh")
+    check_size(2 * domain.area / keys.max_area, keys.label("max_area"))
+    lines, nodes = [*(keys.lines or []), *outlines], [*(keys.points or []), *filter(domain.contains, points)]
+    refinements = []
+    for entry in keys.refine:
+        shape = shapely.union_all([*(entry.points or []), *(entry.lines or []), *(entry.polygons or [])])
+        if not domain.intersects(shape):
+            raise entry.fault("", "lies outside the mesh")
+        inside = shape.intersection(domain)
+        check_size(2 * inside.area / entry.max_area + 20 * inside.length / entry.max_area**0.5, entry.label("max_area"))
+        refinements.append(Refinement(shape, entry.max_area, entry.growth))
+    return triangulate(domain, lines, nodes, keys.max_area, refinements)

@@ -1,0 +1,78 @@
+"""The ground and the base of the soil, as surfaces over the plan mesh."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pyihm.arrays import Floats, Integers, dot, sum_by
+from pyihm.case.values import Field, Places
+from pyihm.mesh.plan import PlanMesh
+from pyihm.mesh.reconstruction import least_squares_stencil, pseudo_laplacian
+
+SILL_SAMPLES = 9
+
+
+def plan_places(map_points: Floats, z: Floats | float, user_face: Integers, faces: int) -> Places:
+    x, y = map_points[..., 0], map_points[..., 1]
+    zero = np.zeros(x.shape)
+    return Places(x, y, z + zero, zero, user_face + zero.astype(int), zero.astype(int), (1, faces))
+
+
+class Terrain:
+    """The ground at the faces' centres defines the model. Where more is known, slopes and sills use it."""
+
+    def __init__(self, mesh: PlanMesh, at_faces: Floats, field: Field | None, at_user_nodes: Floats | None) -> None:
+        self.mesh, self.at_faces, self._field = mesh, at_faces, field
+        self.datum = float(np.round(at_faces.mean()))  # heads are worked relative to it
+        self.stencil = least_squares_stencil(mesh)
+        self.node_weight = pseudo_laplacian(mesh)
+        self.surveyed = at_user_nodes is not None or (field is not None and field.pointwise)
+        interpolated = self.to_nodes(at_faces)
+        known = self._sample(mesh.nodes) if at_user_nodes is None else at_user_nodes[mesh.user_node]
+        self.surveyed_nodes = np.where(np.isfinite(known), known, interpolated)
+        # Inner nodes take the weights that heads take, which keeps linear fields exact on curved ground.
+        self.at_nodes = np.where(mesh.on_boundary, self.surveyed_nodes, interpolated)
+
+    def to_nodes(self, at_faces: Floats) -> Floats:
+        """Interpolate to inner nodes, and extrapolate to the boundary."""
+        mesh, level = self.mesh, at_faces[0]
+        face, node = mesh.corner_face, mesh.corner_node
+        onward = dot(self.stencil.gradient_of(at_faces)[face], mesh.nodes[node] - mesh.centre[face])
+        values = at_faces[face] - level + onward * mesh.on_boundary[node]
+        return level + sum_by(node, self.node_weight * values, len(mesh.nodes))
+
+    def _sample(self, points: Floats) -> Floats:
+        """The ground at any points; NaN where it is not known."""
+        if self._field is None or not self._field.pointwise:
+            return np.full(points.shape[:-1], np.nan)
+        places = plan_places(points.reshape(-1, 2) + self.mesh.origin, np.nan, np.array(0), self.mesh.faces)
+        return self._field.sample(places).reshape(points.shape[:-1])
+
+    @cached_property
+    def at_edges(self) -> Floats:
+        known = self._sample(self.mesh.midpoint)
+        return np.where(np.isfinite(known), known, self.surveyed_nodes[self.mesh.edge_nodes].mean(axis=1))
+
+    def sills(self) -> Floats:
+        """The lowest ground along each edge, by two rounds of sampling."""
+        mesh = self.mesh
+        lowest = self.surveyed_nodes[mesh.edge_nodes].min(axis=1)
+        low, high = np.zeros(mesh.edges), mesh.length
+        for _ in range(2):
+            along = np.linspace(low, high, SILL_SAMPLES, axis=1)
+            points = mesh.nodes[mesh.edge_nodes[:, :1]] + along[..., None] * mesh.tangent[:, None]
+            ground = np.nan_to_num(self._sample(points), nan=np.inf)
+            lowest = np.minimum(lowest, ground.min(axis=1))
+            best, spacing = along[np.arange(mesh.edges), ground.argmin(axis=1)], (high - low) / (SILL_SAMPLES - 1)
+            low, high = np.maximum(best - spacing, 0), np.minimum(best + spacing, mesh.length)
+        return lowest
+
+    @cached_property
+    def face_places(self) -> Places:
+        mesh = self.mesh
+        return plan_places(mesh.centre + mesh.origin, self.at_faces, mesh.user_face, mesh.faces)
+
+    def edge_places(self, edges: Integers) -> Places:
+        mesh = self.mesh
+        user_face = mesh.user_face[mesh.edge_faces[edges, 0]]
+        return plan_places(mesh.midpoint[edges] + mesh.origin, self.at_edges[edges], user_face, mesh.faces)

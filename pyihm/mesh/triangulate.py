@@ -1,0 +1,143 @@
+"""Constrained quality Delaunay triangles within a polygon."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pythoncdt as cdt
+import shapely
+
+from pyihm.arrays import Floats, Integers
+
+SMALLEST_ANGLE = np.radians(26)
+# Refinement gives up on edges below this share of the smallest size asked for, as at sharp corners.
+SHORTEST_EDGE_SHARE = 1e-3
+
+
+def side_of(area: float) -> float:
+    """The side of an equilateral triangle."""
+    return float(np.sqrt(4 * area / np.sqrt(3)))
+
+
+@dataclass
+class Refinement:
+    shape: Any
+    max_area: float
+    growth: float
+
+
+class _Sizes:
+    """The wanted length of edges at any place."""
+
+    def __init__(self, max_area: float, refinements: Sequence[Refinement]) -> None:
+        self.largest = side_of(max_area)
+        self.refinements = refinements
+        self.smallest = min([self.largest, *(side_of(r.max_area) for r in refinements)])
+
+    def at(self, points: Floats) -> Floats:
+        size, located = np.full(len(points), self.largest), shapely.points(points)
+        for r in self.refinements:
+            size = np.minimum(size, side_of(r.max_area) + (r.growth - 1) * shapely.distance(r.shape, located))
+        return size
+
+    def divide(self, segments: Floats) -> Floats:
+        """Cut [segment, end, xy] into pieces of at most the wanted length."""
+        if not self.refinements:
+            return segments
+        while True:
+            middle = segments.mean(axis=1)
+            long = np.hypot(*(segments[:, 1] - segments[:, 0]).T) > self.at(middle) * (1 + 1e-9)
+            if not long.any():
+                return segments
+            halves = [np.stack([segments[long, end], middle[long]], axis=1) for end in (0, 1)]
+            segments = np.concatenate([segments[~long], *halves])
+
+
+def triangulate(
+    domain: Any, lines: Sequence[Any], points: Sequence[Any], max_area: float, refinements: Sequence[Refinement]
+) -> tuple[Floats, Integers]:
+    """Nodes and triangles that follow the domain's outline and the parts of `lines` within it."""
+    origin = np.array(domain.bounds[:2])
+
+    def local(shape: Any) -> Any:
+        return shapely.transform(shape, lambda xy: xy - origin)
+
+    domain = local(domain)
+    sizes = _Sizes(max_area, [Refinement(local(r.shape), r.max_area, r.growth) for r in refinements])
+    # Crossings are snapped to a fine binary grid, which leaves round coordinates as they are.
+    grid = 2.0 ** np.floor(np.log2(1e-10 * domain.length)) if lines else None
+    linework = shapely.union_all([domain.boundary, *(local(line) for line in lines)], grid_size=grid)
+    vertices, part = shapely.get_coordinates(shapely.get_parts(linework.segmentize(sizes.largest)), return_index=True)
+    segments = np.stack([vertices[:-1], vertices[1:]], axis=1)[part[:-1] == part[1:]]
+    if grid:
+        segments = segments[shapely.contains_xy(domain.buffer(4 * grid), *segments.mean(axis=1).T)]
+    segments = sizes.divide(segments)
+    corners, ends = np.unique(segments.reshape(-1, 2), axis=0, return_inverse=True)
+    given = np.unique(shapely.get_coordinates(list(points)) - origin, axis=0)
+    given = given[shapely.distance(shapely.multipoints(corners), shapely.points(given)) > 1e-6 * sizes.smallest]
+
+    mesher = cdt.Triangulation(
+        cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.TRY_RESOLVE, 1e-7 * sizes.smallest
+    )
+    mesher.insert_vertices(np.concatenate([corners, given]))
+    mesher.insert_edges(np.ascontiguousarray(ends.reshape(-1, 2), dtype=np.uintc))
+    shapely.prepare(domain)
+    if refinements:
+        _grade(mesher, domain, sizes, shapely.multilinestrings(segments))
+    outside = set(np.flatnonzero(~_inside(mesher, domain)).tolist())
+    budget = int(20 * domain.area / max_area) + 50 * mesher.vertices_count()
+    shortest = SHORTEST_EDGE_SHARE * sizes.smallest
+    for _ in range(2):  # mending angles can leave a large triangle, and the reverse
+        mesher.refine_triangles(budget, cdt.RefinementCriterion.SMALLEST_ANGLE, SMALLEST_ANGLE, outside, shortest)
+        mesher.refine_triangles(budget, cdt.RefinementCriterion.LARGEST_AREA, max_area, outside, shortest)
+    nodes, triangles = _arrays(mesher)
+    used, triangles = np.unique(triangles[_inside(mesher, domain)], return_inverse=True)
+    return nodes[used] + origin, triangles.reshape(-1, 3)
+
+
+def _arrays(mesher: cdt.Triangulation) -> tuple[Floats, Integers]:
+    vertices = mesher.vertices_array()
+    return np.column_stack([vertices["x"], vertices["y"]]), mesher.triangles_array()["vertices"].astype(np.intp)
+
+
+def _inside(mesher: cdt.Triangulation, domain: Any) -> Any:
+    nodes, triangles = _arrays(mesher)
+    corners = nodes[triangles]
+    one, two = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+    # Points put on a slanting outline miss it by a rounding error, and leave slivers outside it.
+    solid = np.abs(one[:, 0] * two[:, 1] - one[:, 1] * two[:, 0]) > 1e-7 * (one**2 + two**2).sum(axis=1)
+    return shapely.contains_xy(domain, *corners.mean(axis=1).T) & solid
+
+
+def _grade(mesher: cdt.Triangulation, domain: Any, sizes: _Sizes, linework: Any) -> None:
+    """The mesher knows one area limit, so split the triangles that are too large here, a round at a time."""
+    shapely.prepare(linework)
+    while True:
+        nodes, triangles = _arrays(mesher)
+        corners = nodes[triangles[_inside(mesher, domain)]]
+        centre, one, two = corners.mean(axis=1), corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+        twice_area = one[:, 0] * two[:, 1] - one[:, 1] * two[:, 0]
+        size = np.min([sizes.at(where) for where in (centre, *corners.transpose(1, 0, 2))], axis=0)
+        for r in sizes.refinements:
+            size = np.where(
+                shapely.intersects(r.shape, shapely.polygons(corners)), np.minimum(size, side_of(r.max_area)), size
+            )
+        large = np.abs(twice_area) / 2 > np.sqrt(3) / 4 * size**2
+        if not large.any():
+            return
+        # Circumcentres give round triangles. Those that crowd each other or a line wait, or yield to the centroid.
+        arm = (one**2).sum(axis=1)[:, None] * two - (two**2).sum(axis=1)[:, None] * one
+        arm = (arm[:, ::-1] * [1, -1] / (2 * twice_area[:, None]))[large]
+        seeds, radius = corners[large, 0] + arm, np.hypot(*arm.T)
+        usable = shapely.contains_xy(domain, *seeds.T) & ~shapely.intersects(
+            linework, shapely.linestrings(np.stack([centre[large], seeds + 1e-3 * (seeds - centre[large])], axis=1))
+        )
+        seeds = np.where(usable[:, None], seeds, centre[large])
+        located = shapely.points(seeds)
+        seed, rival = shapely.STRtree(located).query(
+            located, "dwithin", np.where(usable, 0.7 * radius, 1e-3 * size[large])
+        )
+        rank = np.argsort(np.argsort(radius, kind="stable"))
+        yields = np.where(rank[seed] < rank[rival], seed, rival)[seed != rival]
+        mesher.insert_vertices(np.delete(seeds, yields, axis=0))
