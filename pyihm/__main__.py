@@ -1,0 +1,5 @@
+import sys
+
+from pyihm.cli import main
+
+sys.exit(main())

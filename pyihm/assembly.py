@@ -1,0 +1,125 @@
+"""From a checked case to its system of equations."""
+
+import os
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyihm._kernels.arrays import HAS_OPENMP
+from pyihm.arrays import Floats
+from pyihm.case.problems import AlreadyReported, Problems
+from pyihm.case.sections import Section
+from pyihm.mesh.build import build_terrain
+from pyihm.mesh.layers import Layers
+from pyihm.mesh.terrain import Terrain
+from pyihm.output.probes import Probe, place_probes
+from pyihm.processes.boundaries import boundary_name, select_patches
+from pyihm.processes.overland import OverlandFlow
+from pyihm.processes.passages import Passages
+from pyihm.processes.rain import Rain
+from pyihm.processes.richards import RichardsFlow
+from pyihm.processes.soil_boundaries import SoilBoundaries
+from pyihm.processes.soils import Soils
+from pyihm.solvers.hierarchy import build_hierarchy
+from pyihm.system import Layout, Process, System
+
+# Each thread needs this many cells to earn its keep. A surface cell counts as several.
+CELLS_PER_THREAD, SURFACE_CELL_WEIGHT = 4000, 3
+
+
+@dataclass
+class Assembly:
+    terrain: Terrain
+    layers: Layers | None
+    system: System
+    probes: list[Probe]
+    boundary_names: list[str]
+
+    def for_user(self, values: Floats) -> Floats:
+        """[face] or [face, layer] inside, as a new array of [face] or [layer, face] in the user's numbering."""
+        return np.ascontiguousarray(values[self.terrain.mesh.face_of_user].T)
+
+    def geometry(self) -> dict[str, Floats]:
+        mesh, layers = self.terrain.mesh, self.layers
+        x, y = (mesh.centre + mesh.origin).T
+        inside = {"face_x": x, "face_y": y, "face_area": mesh.area, "elevation": self.terrain.at_faces}
+        if layers:
+            inside |= {"cell_z": layers.z, "cell_thickness": layers.thickness}
+        return {name: self.for_user(values) for name, values in inside.items()}
+
+
+def choose_threads(asked: int | None, work: int) -> int:
+    available = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if asked is None and (setting := os.environ.get("OMP_NUM_THREADS", "")).isdecimal():
+        asked = int(setting)
+    return max(min(asked or available, work // CELLS_PER_THREAD), 1) if HAS_OPENMP else 1
+
+
+def assemble(case: Section, threads: int | None, problems: Problems) -> Assembly:
+    """Build every part that can be built, so that all faults are reported together; then raise if there were any."""
+    assembly = None
+    with problems.gather():
+        assembly = _assemble(case, threads, problems)
+    problems.raise_if_any()
+    assert assembly is not None
+    return assembly
+
+
+def _check_boundaries(case: Section, problems: Problems) -> list[str]:
+    names: list[str] = []
+    for number, boundary in enumerate(case.boundary):
+        with problems.gather():
+            domain = "surface" if boundary.on == "overland" else "subsurface"
+            if domain not in case:
+                raise boundary.fault("on", f'"{boundary.on}" needs a [{domain}] table')
+        with problems.gather():
+            if (name := boundary_name(number, boundary)) in names:
+                raise boundary.fault("name", f"'{name}' is already in use")
+            names.append(name)
+    return names
+
+
+def _assemble(case: Section, threads: int | None, problems: Problems) -> Assembly:
+    names = _check_boundaries(case, problems)
+    outlines = []
+    for soil in case.soil:
+        with problems.gather():
+            outlines += [soil.where.polygon.boundary] if soil.where and soil.where.polygon else []
+    terrain = build_terrain(case.mesh, outlines)
+    mesh = terrain.mesh
+
+    rain = layers = soils = soil_boundaries = passages = None
+    with problems.gather():
+        rain = Rain(terrain, case.forcing.rain, into_soil="surface" not in case)
+    if "surface" in case:
+        patches = select_patches(case.boundary, "overland", terrain.edge_places(mesh.outer_edges), problems)
+        with problems.gather():
+            passages = Passages(terrain, case.surface, patches)
+    if "subsurface" in case:
+        with problems.gather():
+            layers = Layers(terrain, case.subsurface)
+            soil_boundaries = SoilBoundaries(layers, case.boundary, problems)
+            soils = Soils(case.soil, layers.cell_places, problems, case.label("soil"))
+    probes = place_probes(case, terrain, layers, problems)
+
+    pairs = passages.pairs if passages else mesh.edge_faces[: mesh.inner_edges]
+    count = layers.count if layers else 0
+    work = mesh.faces * (count + SURFACE_CELL_WEIGHT * (passages is not None))
+    layout = Layout(mesh.faces, count + (passages is not None), len(pairs), choose_threads(threads, work))
+    pervious = np.zeros(mesh.faces, dtype=bool)
+    processes: list[Process] = []
+    if passages:
+        with problems.gather():
+            if soil_boundaries:
+                pervious = ~soil_boundaries.held_ends[:, 0]
+                if case.surface.impervious:
+                    pervious &= ~case.surface.impervious.holds(terrain.face_places)
+            processes.append(OverlandFlow(layout, passages, case.surface, patches, pervious))
+    if layers and soils and soil_boundaries and rain:
+        processes.append(RichardsFlow(layout, layers, soils, case.subsurface, soil_boundaries, pervious, rain.falling))
+    if problems.messages or rain is None:
+        raise AlreadyReported
+
+    width = np.append(mesh.length[: mesh.inner_edges], np.sqrt(mesh.area[pairs[mesh.inner_edges :, 0]]))
+    system = System(layout, [rain, *processes], build_hierarchy(layout, pairs, width, mesh.centre, mesh.area))
+    return Assembly(terrain, layers, system, probes, names)

@@ -1,0 +1,1 @@
+"""What a run leaves behind: series.csv, fields.nc and summary.json, or the same in memory."""

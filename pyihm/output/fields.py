@@ -1,0 +1,125 @@
+"""fields.nc: CF and UGRID on the plan mesh."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyihm._version import __version__
+from pyihm.arrays import Floats
+from pyihm.mesh.plan import Polygons
+from pyihm.variables import GEOMETRY, VARIABLES, Variable
+
+RESULTS_FORMAT = 1
+
+
+def _open(path: Path, mode: str) -> Any:
+    from netCDF4 import Dataset
+
+    dataset = Dataset(path, mode, format="NETCDF3_64BIT_OFFSET")  # type: ignore[arg-type]
+    dataset.set_auto_mask(False)
+    return dataset
+
+
+class FieldsWriter:
+    """The classic format only appends, so the file can be read during a run and after a crash."""
+
+    def __init__(
+        self,
+        path: Path,
+        polygons: Polygons,
+        geometry: Mapping[str, Floats],
+        names: Sequence[str],
+        title: str,
+        start: datetime | None,
+    ) -> None:
+        self._file = file = _open(path, "w")
+        file.set_fill_off()
+        file.setncatts(
+            {
+                "Conventions": "CF-1.9 UGRID-1.0",
+                "title": title,
+                "source": f"pyihm {__version__}",
+                "pyihm_results_format": np.int32(RESULTS_FORMAT),
+                **({"start_time": start.isoformat()} if start else {}),
+            }
+        )
+        corners = np.diff(polygons.corner_start)
+        sizes = {"time": None, "node": len(polygons.nodes), "face": polygons.count, "corner": corners.max()}
+        if "cell_z" in geometry:
+            sizes["layer"] = len(geometry["cell_z"])
+        for name, size in sizes.items():
+            file.createDimension(name, size)
+        topology = {
+            "cf_role": "mesh_topology",
+            "long_name": "The plan mesh",
+            "topology_dimension": np.int32(2),
+            "node_coordinates": "node_x node_y",
+            "face_coordinates": "face_x face_y",
+            "face_node_connectivity": "face_nodes",
+            "face_dimension": "face",
+        }
+        self._declare("mesh", "i4", (), topology)
+        connectivity = {"cf_role": "face_node_connectivity", "start_index": np.int32(0)}
+        self._declare("face_nodes", "i4", ("face", "corner"), connectivity, fill_value=-1)
+        for axis in "xy":
+            standard = {"standard_name": f"projection_{axis}_coordinate", "units": "m"}
+            self._declare(f"node_{axis}", "f8", ("node",), standard)
+            self._declare(f"face_{axis}", "f8", ("face",), {**standard, "long_name": GEOMETRY[f"face_{axis}"].meaning})
+        units = f"seconds since {start:%Y-%m-%d %H:%M:%S}" if start else "s"
+        self._declare("time", "f8", ("time",), {"long_name": "Time from the start of the run", "units": units})
+        if "layer" in sizes:
+            self._declare("layer", "i4", ("layer",), {"long_name": "Layer, counted from 0 at the top", "units": "1"})
+        for name in geometry:
+            if name not in file.variables:
+                self._declare_field(name, GEOMETRY[name], ())
+        for name in names:
+            self._declare_field(name, VARIABLES[name], ("time",))
+
+        face_nodes = np.full((polygons.count, corners.max()), -1)
+        face_nodes[np.arange(corners.max()) < corners[:, None]] = polygons.corner_node
+        x, y = polygons.map_nodes.T
+        fixed = {"mesh": 0, "face_nodes": face_nodes, "node_x": x, "node_y": y, **geometry}
+        if "layer" in sizes:
+            fixed["layer"] = np.arange(len(geometry["cell_z"]))
+        for name, values in fixed.items():
+            file[name][...] = values
+        file.sync()
+
+    def _declare(self, name: str, kind: str, dimensions: tuple[str, ...], attributes: dict, **options: Any) -> None:
+        self._file.createVariable(name, kind, dimensions, **options).setncatts(attributes)
+
+    def _declare_field(self, name: str, variable: Variable, leading: tuple[str, ...]) -> None:
+        dimensions = (*leading, "layer", "face") if variable.location == "cell" else (*leading, "face")
+        on_mesh = {"mesh": "mesh", "location": "face", "coordinates": "face_x face_y"}
+        self._declare(name, "f8", dimensions, {"long_name": variable.meaning, "units": variable.units, **on_mesh})
+
+    def append(self, frame: Mapping[str, Any]) -> None:
+        record = len(self._file.dimensions["time"])
+        for name, values in frame.items():
+            self._file[name][record] = values
+        self._file.sync()
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class StoredFields(Mapping[str, Floats]):
+    """The named variables of a fields.nc, each read when asked for."""
+
+    def __init__(self, path: Path, names: Sequence[str]) -> None:
+        self._path, self._names = path.resolve(), list(names)
+
+    def __getitem__(self, name: str) -> Floats:
+        if name not in self._names:
+            raise KeyError(name)
+        with _open(self._path, "r") as file:
+            return np.array(file[name][...])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)

@@ -1,0 +1,64 @@
+"""Geometry and conductivity tensors, folded once into the coefficients of the Darcy flux.
+
+Head and normal flux are continuous at each face. Eliminating the head there leaves
+flow = T (difference of the cells' heads + cross terms), exact for a field that is linear on each side.
+"""
+
+import numpy as np
+
+from pyihm.arrays import Floats, Integers, dot
+from pyihm.mesh.layers import Layers
+from pyihm.processes.soils import Soils
+
+# Slopes and skews below this are rounding errors of a level or orthogonal mesh.
+NEGLIGIBLE = 1e-11
+
+
+def apply_tensor(tensor: Floats, vector: Floats) -> Floats:
+    """[..., (Kxx, Kxy, Kyy)] times [..., xy]"""
+    return np.stack([dot(tensor[..., :2], vector), dot(tensor[..., 1:], vector)], axis=-1)
+
+
+def _clean(values: Floats, scale: Floats | float = 1.0) -> Floats:
+    return np.where(np.abs(values) > NEGLIGIBLE * scale, values, 0.0)
+
+
+class Vertical:
+    """Faces between layers, with the top and the bottom: [face, layer + 1].
+
+    A face of slope s carries (Kz + s K s) dH/dz - s K g downward, where g is the gradient along the layer.
+    """
+
+    def __init__(self, layers: Layers, soils: Soils) -> None:
+        slope, middle = _clean(layers.slope(layers.interface)), _clean(layers.slope(layers.middle))
+        resistance = np.zeros((2, layers.mesh.faces, layers.count + 1))  # of the half cells below and above
+        self.tilt = np.empty((layers.mesh.faces, 2, 2, layers.count))
+        for end, faces in enumerate((slice(None, -1), slice(1, None))):
+            pull = apply_tensor(soils.horizontal, slope[:, faces])
+            half = layers.thickness / 2 / np.maximum(soils.kz + dot(pull, middle), soils.kz / 2)
+            resistance[end, :, faces] = half
+            self.tilt[:, end] = (half[..., None] * pull).transpose(0, 2, 1)
+        self.conductance = layers.mesh.area[:, None] / resistance.sum(axis=0)
+        self.upper_share = resistance[1] / resistance.sum(axis=0)
+
+
+class Lateral:
+    """The vertical faces on `edges`: [edge, layer]. An outer edge reaches from its cell to the face itself."""
+
+    def __init__(self, layers: Layers, soils: Soils, edges: Integers) -> None:
+        mesh = layers.mesh
+        faces, nodes = mesh.edge_faces[edges], mesh.edge_nodes[edges]
+        normal, tangent = mesh.normal[edges, None], mesh.tangent[edges, None]
+        resistance, sideways = [], dot(mesh.reach[edges, 0] - mesh.reach[edges, 1], mesh.tangent[edges])[:, None]
+        for side in (0, 1):
+            conormal = apply_tensor(soils.horizontal[faces[:, side]], normal)
+            resistance.append(np.abs(dot(mesh.reach[edges, side, None], normal)) / dot(conormal, normal))
+            sideways = sideways - resistance[-1] * dot(conormal, tangent)
+        self.conductance = layers.side_area(edges) / sum(resistance)
+        self.first_share = resistance[0] / sum(resistance)
+        # What the step between the centres has beyond the conormal, as multiples of the edge and of the vertical.
+        self.skew = _clean(sideways / mesh.length[edges, None])
+        inner = faces[:, 1:] >= 0
+        far_z = np.where(inner, layers.z[faces[:, 1]], layers.node_z[nodes].mean(axis=1))
+        climb = far_z - layers.z[faces[:, 0]] - self.skew * (layers.node_z[nodes[:, 1]] - layers.node_z[nodes[:, 0]])
+        self.climb = _clean(climb, mesh.length[edges, None]) * np.where(inner, 0.5, 1.0)

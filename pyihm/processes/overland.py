@@ -1,0 +1,112 @@
+"""Overland flow: dh/dt + div(q) = rain - infiltration, with q from Manning's law."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from pyihm._kernels.overland import Overland
+from pyihm._kernels.sheet import SurfaceWater
+from pyihm.arrays import Floats, Integers, Mask, group_by
+from pyihm.case.sections import Section
+from pyihm.processes.boundaries import Patch
+from pyihm.processes.passages import Passages
+from pyihm.system import Flow, Layout, Process, Snapshot, Store
+
+# The error in depth that a tolerance of 1 allows: this many metres, plus a multiple of the depth.
+DEPTH_SCALE, SCALE_PER_DEPTH = 0.03, 10.0
+
+
+class OverlandFlow(Process):
+    """Slot 0 of every column. `pervious` marks the faces that exchange water with the soil below."""
+
+    def __init__(
+        self, layout: Layout, passages: Passages, surface: Section, patches: Sequence[Patch], pervious: Mask
+    ) -> None:
+        super().__init__()
+        terrain, mesh = passages.terrain, passages.mesh
+        self.passages, self._pervious, self._height = passages, pervious, layout.height
+        self._initial_depth = surface.initial_depth.at(terrain.face_places)
+        inner, own = mesh.edge_faces[: mesh.inner_edges], np.arange(mesh.faces)
+        neighbour_start, entries = group_by(np.concatenate([own, inner.ravel()]), mesh.faces)
+        sheet = SurfaceWater(
+            *layout,
+            diffusive=surface.wave == "diffusive",
+            area=mesh.area,
+            ground=terrain.at_faces - terrain.datum,
+            depression=surface.depression_storage.at(terrain.face_places),
+            stencil_start=terrain.stencil.start,
+            stencil_face=terrain.stencil.other,
+            stencil_weight=terrain.stencil.weight,
+            neighbour_start=neighbour_start,
+            neighbour=np.concatenate([own, inner[:, ::-1].ravel()])[entries],
+        )
+        self.flow, self._outer_depth = np.zeros((2, len(passages.law)))
+        side_start, sides = group_by(passages.ends.ravel(), mesh.faces)
+        self.terms = [
+            sheet,
+            Overland(
+                sheet,
+                law=passages.law,
+                ends=passages.ends,
+                bank=passages.bank,
+                geometry=passages.geometry.view(float),
+                outer_depth=self._outer_depth,
+                side_start=side_start,
+                sides=sides,
+                flow=self.flow,
+            ),
+        ]
+        scale = DEPTH_SCALE * mesh.area[:, None]
+        self.stores = [Store("surface", slice(0, 1), terrain.face_places, scale, SCALE_PER_DEPTH, never_negative=True)]
+        self.variables = {"water_depth": self._depth}
+
+        self._depths: list[tuple[Patch, Integers]] = []
+        self._inflows: list[tuple[Patch, Integers]] = []
+        self.edge_inflow = np.zeros(mesh.edges)
+        for number, patch in enumerate(patches):
+            if patch.type == "inflow":
+                edges = mesh.outer_edges[patch.chosen]
+                self._inflows.append((patch, edges))
+                self.flows.append(Flow("outflow", patch.name, partial(self._supplied, edges)))
+            else:
+                rows = np.flatnonzero(passages.patch == number)
+                self.flows.append(Flow("outflow", patch.name, partial(self.flow.take, rows), patch.type != "depth"))
+                if patch.type == "depth":
+                    self._depths.append((patch, rows))
+        self.forcings = [patch.value for patch in patches if patch.value is not None]
+
+    def _depth(self, state: Snapshot) -> Floats:
+        return state.u[:: self._height]
+
+    def _supplied(self, edges: Integers) -> Floats:
+        return -self.edge_inflow[edges]
+
+    def initialise(self, u: Floats) -> None:
+        u[:, 0] = self._initial_depth
+
+    def force(self, time: float, source: Floats) -> None:
+        mesh = self.passages.mesh
+        for patch, rows in self._depths:
+            self._outer_depth[rows] = patch.value_at(time)
+        for patch, edges in self._inflows:
+            self.edge_inflow[edges] = patch.value_at(time) * mesh.length[edges] / mesh.length[edges].sum()
+            np.add.at(source[:, 0], mesh.edge_faces[edges, 0], self.edge_inflow[edges])
+
+    def repay(self, water: Floats, infiltrated: Floats) -> bool:
+        """Extrapolation takes a drying face below zero. The water went to the soil below, or else to other
+        wet faces, so it is taken back from there."""
+        surface = water[:, 0]
+        if surface.min() >= 0:
+            return True
+        overdraft = np.minimum(surface, 0.0)
+        surface -= overdraft
+        if self._pervious.any():
+            water[:, 1] += overdraft * self._pervious
+            infiltrated += overdraft * self._pervious
+        owed, held = -overdraft[~self._pervious].sum(), surface.sum()
+        if owed > 0.1 * held:
+            return False
+        if owed > 0:
+            surface *= 1 - owed / held
+        return True

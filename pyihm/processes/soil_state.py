@@ -1,0 +1,49 @@
+"""Pressure heads from the ways that a case gives its initial state, and the water table from pressure heads."""
+
+import numpy as np
+
+from pyihm._kernels.soil import SoilWater, knots
+from pyihm.arrays import Floats
+from pyihm.case.sections import Section
+from pyihm.mesh.layers import Layers
+from pyihm.processes.soils import Soils
+
+
+def initial_pressure(initial: Section, layers: Layers, soils: Soils, soil_water: SoilWater) -> Floats:
+    cells = layers.cell_places
+    if initial.pressure_head is not None:
+        return initial.pressure_head.at(cells)
+    if initial.head is not None:
+        return initial.head.at(cells) - cells.z
+    if initial.water_table_depth is not None:
+        return cells.depth - initial.water_table_depth.at(cells)
+    content = initial.water_content.at(cells)
+    wanted = (content - soils.theta_r) / (soils.theta_s - soils.theta_r)
+    for cell in np.flatnonzero((wanted <= 0) | (wanted > 1 + 1e-12))[:1]:
+        span = f"above theta_r = {soils.theta_r.flat[cell]:g} and at most theta_s = {soils.theta_s.flat[cell]:g}"
+        raise initial.fault("water_content", f"must be {span}; got {content.flat[cell]:g} at {cells.describe(cell)}")
+    driest = knots()[-2]
+    for cell in np.flatnonzero(soil_water.curves(np.full(content.shape, -driest))[0] > wanted)[:1]:
+        cause = f"{content.flat[cell]:g} needs a suction beyond {driest:.0e} m at {cells.describe(cell)}"
+        raise initial.fault("water_content", cause)
+    wet, dry = np.zeros(content.shape), np.full(content.shape, np.log1p(driest))
+    for _ in range(56):  # bisection in log(1 + suction)
+        middle = (wet + dry) / 2
+        too_wet = soil_water.curves(-np.expm1(middle))[0] > wanted
+        wet, dry = np.where(too_wet, middle, wet), np.where(too_wet, dry, middle)
+    return -np.expm1(wet)
+
+
+def water_table(pressure: Floats, z: Floats) -> Floats:
+    """[face]: where the pressure head is zero at the top of the lowest saturated zone.
+
+    If that zone reaches the top cell, or if there is none, the head of the top or the bottom cell.
+    """
+    faces, wet = np.arange(len(z)), pressure >= 0
+    tops = wet & ~np.pad(wet[:, :-1], ((0, 0), (1, 0)))
+    below = z.shape[1] - 1 - tops[:, ::-1].argmax(axis=1)
+    above = np.maximum(below - 1, 0)
+    between = tops.any(axis=1) & (below > 0)
+    rise = np.where(between, z[faces, above] - z[faces, below], 1.0)
+    fall = np.where(between, pressure[faces, below] - pressure[faces, above], 1.0)
+    return z[faces, below] + pressure[faces, below] * rise / fall

@@ -1,0 +1,102 @@
+"""Takes rows and frames from the integrator's steps as they fall due, into memory or a folder."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyihm.arrays import Floats
+from pyihm.assembly import Assembly
+from pyihm.case.sections import Section
+from pyihm.output.fields import FieldsWriter, StoredFields
+from pyihm.output.folder import ResultsFolder
+from pyihm.output.results import Results
+from pyihm.output.schedule import Schedule
+from pyihm.output.series import SeriesColumns
+from pyihm.solvers.dense_output import Span
+from pyihm.system import Snapshot
+
+DEFAULT_ROWS = 100
+MOST_ROWS, MOST_FRAMES = 10_000_000, 1_000_000
+
+
+class Recorder:
+    def __init__(self, case: Section, assembly: Assembly) -> None:
+        self._case, self._assembly, self._system = case, assembly, assembly.system
+        end = case.time.end or 0.0
+        for key, most in (("output_every", MOST_ROWS), ("fields_every", MOST_FRAMES)):
+            if (every := getattr(case.time, key)) and end / every > most:
+                raise case.time.fault(key, f"asks for {end / every:.3g} outputs; the limit is {most:.0e}")
+        self._row_times = Schedule(case.time.output_every or end / DEFAULT_ROWS, end)
+        self._frame_times = Schedule(case.time.fields_every or end, end)
+        self._columns = SeriesColumns(self._system, assembly.boundary_names, [probe.name for probe in assembly.probes])
+        self._rows: list[list[float]] = []
+        self._frames: list[dict[str, Any]] = []
+        self._last_frame_time = -1.0
+        self._folder: ResultsFolder | None = None
+
+    def write_to(self, path: Path, overwrite: bool) -> None:
+        """Write what has been recorded, and from now on write as the run goes."""
+        assembly, case = self._assembly, self._case
+
+        def open_fields(file: Path) -> FieldsWriter:
+            polygons, names = assembly.terrain.mesh.polygons, list(self._system.variables)
+            return FieldsWriter(file, polygons, assembly.geometry(), names, case.title, case.time.start)
+
+        self._folder = ResultsFolder(path, overwrite, self._columns.names, open_fields)
+        for row in self._rows:
+            self._folder.append_row(row)
+        while self._frames:
+            self._folder.fields.append(self._frames.pop(0))
+
+    def record(self, span: Span, until: float) -> None:
+        """Take all that is due up to `until`, which lies within the span."""
+        while (time := min(self._row_times.next, self._frame_times.next)) <= until:
+            wants_frame = time == self._frame_times.next
+            state = span.state(time) if wants_frame or self._assembly.probes else None
+            if time == self._row_times.next:
+                stored, totals, rates = span.budget(time)
+                self._add_row(self._columns.row(time, stored, totals, rates, self._error(stored, totals)), state)
+                self._row_times.done += 1
+            if state and wants_frame:
+                self._add_frame(state)
+                self._frame_times.done += 1
+
+    def _error(self, stored: Floats, totals: Floats) -> float:
+        """A steady state has no period to sum over; summary.json gives its balance, of rates."""
+        return 0.0 if self._case.time.steady else self._system.balance_error(stored, totals)
+
+    def record_last(self, state: Snapshot) -> None:
+        """Keep the state at which a run broke off, for the user to look at."""
+        if state.time > self._last_frame_time:
+            self._add_frame(state)
+
+    def _add_row(self, row: list[float], state: Snapshot | None) -> None:
+        if state:
+            probes = self._assembly.probes
+            values = {name: self._system.variables[name](state) for name in {probe.variable for probe in probes}}
+            row += [probe.read(values[probe.variable]) for probe in probes]
+        self._rows.append(row)
+        if self._folder:
+            self._folder.append_row(row)
+
+    def _add_frame(self, state: Snapshot) -> None:
+        frame: dict[str, Any] = {"time": state.time}
+        frame |= {name: self._assembly.for_user(compute(state)) for name, compute in self._system.variables.items()}
+        self._last_frame_time = state.time
+        if self._folder:
+            self._folder.fields.append(frame)
+        else:
+            self._frames.append(frame)
+
+    def finish(self, summary: Mapping[str, Any]) -> Results:
+        table = np.array(self._rows).reshape(-1, len(self._columns.names))
+        series = dict(zip(self._columns.names, table.T.copy()))
+        names, geometry = ["time", *self._system.variables], self._assembly.geometry()
+        folder, self._folder = self._folder, None
+        if folder is None:
+            frames: dict[str, Floats] = {name: np.array([frame[name] for frame in self._frames]) for name in names}
+            return Results(series, frames | geometry, summary)
+        folder.close(summary)
+        return Results(series, StoredFields(folder.path / "fields.nc", [*names, *geometry]), summary, folder.path)

@@ -1,0 +1,1 @@
+"""Integrators and their nonlinear and linear solvers. They see only pyihm.system."""

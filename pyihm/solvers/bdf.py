@@ -1,0 +1,176 @@
+"""Variable-step BDF2 on the stored water, with error control.
+
+A step solves M(u) - history = gamma F(t, u), and integrates every boundary flow with the same weights,
+so water is conserved by construction. After a jump in the forcing the first step is backward Euler.
+"""
+
+import numpy as np
+
+from pyihm.arrays import Floats
+from pyihm.solvers.dense_output import Span
+from pyihm.solvers.newton import Effort, Newton, Solution, Step
+from pyihm.system import Snapshot, System
+
+SAFETY, MOST_GROWTH, MOST_SHRINKING = 0.85, 2.0, 0.2
+# The first step after a jump is this share of the one before, and the second may grow by as much.
+RESTART_SHARE = 0.25
+FIRST_STEP_SHARE = 1e-4  # of the time to the first stop
+# Forcing given by a formula or function of time is sampled at least this many times in the run.
+LEAST_SAMPLES = 200
+MOST_ITERATIONS = 12
+MOST_FAILURES = 30  # in a row
+# The run has stalled if this many steps in a row cover less than this share of the time to the end.
+STALL_STEPS, STALL_SHARE = 2000, 1e-7
+
+
+class Bdf:
+    def __init__(self, system: System, tolerance: float, duration: float) -> None:
+        self.system, self.tolerance, self._duration = system, tolerance, duration
+        self.effort = Effort()
+        self._newton = Newton(system, self.effort)
+        self._longest = duration / LEAST_SAMPLES if system.unforeseeable else np.inf
+        self._proposed = np.inf
+        self._stall_mark = 0.0
+        self.restart(system.start())
+
+    @property
+    def now(self) -> Snapshot:
+        return self.span.points[-1]
+
+    def restart(self, state: Snapshot, owed: Floats | None = None) -> None:
+        """Go on from `state` with no history, as after a jump in the forcing."""
+        self.span = Span(self.system, [state], after_jump=False)
+        self._points = [state]
+        self._slopes: list[Floats] = []  # dM/dt at the last two points
+        self._owed = [np.zeros(len(self.system.stores)) if owed is None else owed]
+
+    def step(self, stop: float) -> None:
+        """Take one step, to no later than `stop` or the next breakpoint."""
+        system, now = self.system, self.now
+        jump = system.next_breakpoint(now.time)
+        stop = min(stop, jump)
+        if not self._slopes:
+            self._begin(stop)
+        for failures in range(MOST_FAILURES):
+            size = min(self._proposed, self._longest)
+            if len(self._points) > 1:
+                size = min(size, (now.time - self._points[-2].time) / RESTART_SHARE)
+            left = stop - now.time
+            time = stop if left <= 1.05 * size else now.time + min(size, left / 2)
+            if time == now.time:
+                break
+            if self._attempt(time, cautious=failures > 0):
+                self._check_progress()
+                if time == jump:
+                    self._points, self._slopes, self._owed = self._points[-1:], [], self._owed[-1:]
+                return
+            self.effort.rejected_steps += 1
+        raise self._newton.failure(now.time, f"no step succeeds, down to {time - now.time:.3g} s", self._errors)
+
+    def _check_progress(self) -> None:
+        self.effort.steps += 1
+        if self.effort.steps % STALL_STEPS == 0:
+            covered, self._stall_mark = self.now.time - self._stall_mark, self.now.time
+            if 0 <= covered < STALL_SHARE * min(self._duration, 100 * self.now.time):
+                raise self._newton.failure(self.now.time, f"the last {STALL_STEPS} steps covered only {covered:.3g} s")
+
+    def _begin(self, stop: float) -> None:
+        """Take the slopes and the rates just after the jump."""
+        system, now = self.system, self.now
+        system.force(np.nextafter(now.time, np.inf))
+        system.engine.evaluate(now.u)
+        self._points = [Snapshot(now.time, now.u, now.water, now.stored, now.totals, system.rates())]
+        self._slopes = [system.engine.inflow.copy()]
+        if np.isinf(self._proposed):
+            self._proposed = FIRST_STEP_SHARE * (stop - now.time)
+        else:
+            self._proposed = RESTART_SHARE * min(self._proposed, max(stop - now.time, 1e-3 * self._proposed))
+
+    def _pose(self, size: float) -> tuple[Step, Floats] | None:
+        """The step's problem and the history of the totals; None if BDF2 would overdraw a store."""
+        now = self._points[-1]
+        crossed = now.totals[self.system.crossed]
+        if len(self._points) == 1:
+            return Step(now.u, now.water, size, self._owed[-1], crossed), now.totals
+        before = self._points[-2]
+        ratio = size / (now.time - before.time)
+        reach = ratio**2 / (1 + 2 * ratio)
+        history = now.water + reach * (now.water - before.water)
+        totals = now.totals + reach * (now.totals - before.totals)
+        if not self.system.repay(history, totals):
+            return None
+        owed = self._owed[-1] + reach * (self._owed[-1] - self._owed[-2])
+        return Step(now.u, history, size * (1 + ratio) / (1 + 2 * ratio), owed, crossed), totals
+
+    def _attempt(self, time: float, cautious: bool) -> bool:
+        system, size = self.system, time - self.now.time
+        posed = self._pose(size)
+        if posed is None:
+            self._points, self._slopes, self._owed = self._points[-1:], self._slopes[-1:], self._owed[-1:]
+            posed = self._pose(size)
+        assert posed is not None
+        step, totals = posed
+        first = len(self._points) == 1
+        # Backward Euler takes the forcing at its midpoint, and so integrates a ramp exactly, as BDF2 does.
+        system.force(time - size / 2 if first else np.nextafter(time, -np.inf))
+        expected = self._slopes[-1]
+        if not first:
+            last_size = self.now.time - self._points[-2].time
+            expected = expected + (expected - self._slopes[-2]) * (size / last_size)
+        guess = step.start if first else self._predict(step, expected, size / last_size)
+        solution = self._newton.solve(step, guess, self.tolerance, MOST_ITERATIONS)
+        self._errors = None
+        if solution is None:
+            self._proposed = 0.25 * size
+            return False
+
+        slope = (solution.water - step.history) / step.gamma
+        error = self._estimate_error(solution, step, (slope - expected) * (1 / 2 if first else 1 / 3), first)
+        factor = SAFETY * max(error, 1e-12) ** (-1 / 2 if first else -1 / 3)
+        if not error <= 1:
+            self._proposed = size * max(factor, MOST_SHRINKING if not first else 0.02)
+            return False
+        most = 1.0 if cautious or solution.iterations > 8 else 1 / RESTART_SHARE if first else MOST_GROWTH
+        # A step cut short by a stop says nothing against the size proposed before it.
+        self._proposed = min(size * factor, max(size * most, self._proposed if most > 1 else 0.0))
+        self._accept(time, solution, totals + step.gamma * solution.rates, slope, first)
+        return True
+
+    def _predict(self, step: Step, slope: Floats, ratio: float) -> Floats:
+        """Extrapolate the water, and let u follow it, but not far past its own straight line."""
+        stride = (step.start - self._points[-2].u) * ratio
+        guess, far = step.start + stride, step.start + 1.3 * stride
+        water = step.history + step.gamma * slope
+        low, high = np.minimum(step.start, far), np.maximum(step.start, far)
+        self.system.engine.invert(water, low, high, 0.1 * self.tolerance, guess)
+        return guess
+
+    def _estimate_error(self, solution: Solution, step: Step, defect: Floats, first: bool) -> float:
+        """The local error over the tolerance. `defect` is the truncation error of dM/dt.
+
+        Solving Newton's matrix for it gives the error in u, with stiff parts damped as the step damps them.
+        A jump sets off stiff parts of any size, so the first step damps them twice.
+        """
+        engine, error = self.system.engine, np.empty_like(defect)
+        self.system.factor(solution.u, step.gamma) if solution.iterations > 3 else None
+        engine.precondition(defect, error)
+        if first:
+            engine.precondition(error * engine.capacity / step.gamma, error)
+            self._first_defect = error * engine.capacity / step.gamma
+        self._errors = error * solution.weight
+        return self.system.error_size(self._errors) / self.tolerance
+
+    def _accept(self, time: float, solution: Solution, totals: Floats, slope: Floats, first: bool) -> None:
+        system, rates = self.system, solution.rates
+        if first:
+            self._slopes = [slope - 2 * self._first_defect]
+            if system.varies:
+                system.force(np.nextafter(time, -np.inf))
+                system.engine.evaluate(solution.u)
+                rates = system.rates()
+        state = system.snapshot(time, solution.u, solution.water, totals, rates)
+        # The rates just after a jump may be far off the curve that follows, so no parabola goes through them.
+        self._since_jump = 1 if first else self._since_jump + 1
+        self._points = [*self._points[-2:], state]
+        self._slopes, self._owed = [self._slopes[-1], slope], [self._owed[-1], solution.owed]
+        self.span = Span(system, self._points if self._since_jump > 2 else self._points[-2:], after_jump=first)

@@ -1,0 +1,76 @@
+"""The system between the ends of steps, by interpolation that conserves water."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyihm.arrays import Floats
+from pyihm.system import Snapshot, System
+
+
+class Span:
+    """The last step, with up to two snapshots before its end. `after_jump` if the forcing changed at its start."""
+
+    def __init__(self, system: System, points: Sequence[Snapshot], after_jump: bool) -> None:
+        self.system, self.points, self.after_jump = system, points, after_jump
+
+    def _weights(self, time: float) -> list[float]:
+        """Lagrange's; or those of a straight line, if the parabola would take a store below zero."""
+        times = [point.time for point in self.points]
+        weights = [float(np.prod([(time - b) / (a - b) for b in times if b != a])) for a in times]
+        if len(times) == 3 and (self._blend(weights, "stored") + self.system.initial_storage < 0).any():
+            share = (time - times[1]) / (times[2] - times[1])
+            return [0.0, 1 - share, share]
+        return weights
+
+    def _blend(self, weights: Sequence[float], name: str) -> Floats:
+        last = getattr(self.points[-1], name)
+        return last + sum(weight * (getattr(point, name) - last) for weight, point in zip(weights, self.points[:-1]))
+
+    def budget(self, time: float) -> tuple[Floats, Floats, Floats]:
+        """`stored`, `totals` and `rates` at a time within the step."""
+        end = self.points[-1]
+        if time == end.time:
+            return end.stored, end.totals, end.rates
+        weights, before = self._weights(time), self.points[-2].rates
+        rates = self._blend(weights, "rates")
+        if len(self.points) == 3:  # a rate that is monotone at the steps stays so between them
+            monotone = (end.rates - before) * (before - self.points[0].rates) >= 0
+            rates = np.where(
+                monotone, np.clip(rates, np.minimum(before, end.rates), np.maximum(before, end.rates)), rates
+            )
+        if (turned := (rates * before <= 0) & (rates * end.rates <= 0)).any():
+            share = (time - self.points[-2].time) / (end.time - self.points[-2].time)
+            rates = np.where(turned, before + share * (end.rates - before), rates)
+        if self.after_jump:
+            rates = np.where(self.system.may_jump, end.rates, rates)
+        return self._blend(weights, "stored"), self._blend(weights, "totals"), rates
+
+    def state(self, time: float) -> Snapshot:
+        """The whole state at a time within the step, holding the water that `budget` gives."""
+        system, engine, end = self.system, self.system.engine, self.points[-1]
+        if time == end.time:
+            return end
+        weights, before = self._weights(time), self.points[-2]
+        stored, totals, rates = self.budget(time)
+        u, target = self._blend(weights, "u"), self._blend(weights, "water")
+        if self.after_jump:  # incompressible water answers a jump at once
+            u = np.where(end.water == before.water, end.u, u)
+        low, high = np.minimum(np.minimum(before.u, end.u), u), np.maximum(np.maximum(before.u, end.u), u)
+        # Cells that the parabola overfills or overdraws stop at their limits; those still free make up the difference.
+        motion = np.abs(end.water - before.water)
+        for _ in range(6):
+            engine.invert(target, low, high, 1e-15, u)
+            water = engine.hold(u)[0]
+            state = system.snapshot(time, u, water, totals, rates)
+            missing = stored - state.stored
+            if np.abs(missing).max() <= 1e-12 * totals[system.crossed] + 1e-15 * water.sum():
+                break
+            target = water.copy()
+            for store, amount in zip(system.stores, missing):
+                limit = system.part(high if amount > 0 else low, store)
+                room = np.abs(system.part(engine.hold(high if amount > 0 else low)[0] - water, store))
+                room = np.minimum(room, system.part(motion, store)) * (limit != system.part(u, store))
+                if room.sum() > 0:
+                    system.part(target, store)[:] += amount * room / room.sum()
+        return state

@@ -1,0 +1,144 @@
+"""Newton-Krylov solution of one implicit step: M(u) - history = gamma F(u)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyihm._kernels.krylov import Gmres
+from pyihm.arrays import Floats
+from pyihm.errors import SolverError
+from pyihm.system import System
+
+# Newton stops at these shares of the error that a step may make: in the mean, and in the worst cell.
+MEAN_SHARE, WORST_SHARE = 0.05, 3.0
+# A residual that this change of head (m) would remove is rounding error.
+HEAD_ROUNDING = 1e-11
+# What the budget may miss, as shares of the water that has crossed the boundaries and of that stored.
+BUDGET_SHARE, STORAGE_ROUNDING = 1e-11, 1e-16
+# The budget is closed by scaling the step's change of state, if by no more than this share.
+LARGEST_SCALING = 2e-3
+LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS = 0.02, 200
+
+
+@dataclass
+class Effort:
+    steps: int = 0
+    rejected_steps: int = 0
+    newton_iterations: int = 0
+    linear_iterations: int = 0
+
+
+@dataclass
+class Step:
+    """The problem of one step."""
+
+    start: Floats  # the state before it
+    history: Floats
+    gamma: float
+    owed: Floats  # [store], m3 that earlier steps left unaccounted for
+    crossed: float  # m3 through the boundaries so far
+
+
+@dataclass
+class Solution:
+    u: Floats
+    water: Floats
+    rates: Floats
+    owed: Floats
+    weight: Floats  # of errors in u, for a tolerance of 1
+    iterations: int
+
+
+class Newton:
+    def __init__(self, system: System, effort: Effort) -> None:
+        self.system, self.engine, self.effort = system, system.engine, effort
+        self._row_weight = 1 / system.scale
+        self._gmres = Gmres(self.engine, self._row_weight)
+        self._residual, self._change = np.zeros((2, self.engine.size))
+
+    def solve(self, step: Step, u: Floats, tolerance: float, most_iterations: int) -> Solution | None:
+        """Iterate from the guess u. On success the engine is left linearised at the solution."""
+        system = self.system
+        length = self._measure(u, step, exact=True)
+        lengths = [length]
+        for iteration in range(1, most_iterations + 1):
+            if not np.isfinite(length):
+                return None
+            system.factor(u, step.gamma)
+            count, left = self._gmres.solve(self._residual, LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS, self._change)
+            self.effort.newton_iterations += 1
+            self.effort.linear_iterations += count
+            u, length, share = self._search_line(u, step, max(lengths[-3:]))
+            stalled = length > 0.5 * lengths[-1]
+            lengths.append(length)
+            if np.isfinite(length) and (solution := self._accept(u, step, tolerance, stalled)):
+                solution.iterations = iteration
+                return solution
+        return None
+
+    def _measure(self, u: Floats, step: Step, exact: bool) -> float:
+        self.engine.evaluate(u, exact)
+        return self.engine.residual(step.history, step.gamma, self._row_weight, self._residual)
+
+    def _search_line(self, u: Floats, step: Step, ceiling: float) -> tuple[Floats, float, float]:
+        """Shorten the update until the residual is below its recent high. It may rise on the way past a kink."""
+        for share in (1.0, 0.5, 0.2, 0.05):
+            trial = self.engine.update(u, self._change, share)
+            length = self._measure(trial, step, exact=False)
+            if length <= ceiling:
+                break
+        return trial, length, share
+
+    def _accept(self, u: Floats, step: Step, tolerance: float, stalled: bool) -> Solution | None:
+        system, engine = self.system, self.engine
+        water_scale = system.water_scale(engine.water)
+        misfit = self._residual * step.gamma / (tolerance * water_scale + HEAD_ROUNDING * engine.leak)
+        if system.error_size(misfit) > MEAN_SHARE or np.abs(misfit).max() > WORST_SHARE:
+            return None
+        # Saturated soil stores too little for its residual to show an error in head.
+        weight = system.error_weight(u, engine.capacity, water_scale)
+        if system.error_size(self._change * weight) > MEAN_SHARE * tolerance:
+            engine.precondition(self._residual, self._change)
+            if system.error_size(self._change * weight) > MEAN_SHARE * tolerance:
+                return None
+        rates = system.rates()
+        owed = step.owed + step.gamma * system.by_store(self._residual)
+        allowed = BUDGET_SHARE * (step.crossed + step.gamma * rates[system.crossed])
+        allowed += STORAGE_ROUNDING * float(engine.water.sum())
+        solution = Solution(u, engine.water.copy(), rates, owed, weight, 0)
+        return solution if self._close_budget(solution, step.start, allowed) or stalled else None
+
+    def _close_budget(self, solution: Solution, start: Floats, allowed: float) -> bool:
+        """Newton leaves each store a little short or over. Scale every cell's change so that it is neither.
+
+        This costs far less than the iterations that would take the residual to rounding error.
+        """
+        system, capacity = self.system, self.engine.capacity
+        if np.abs(solution.owed).max() <= allowed:
+            return True
+        motion = np.abs(solution.u - start)
+        for store in system.stores:
+            if store.never_negative:
+                np.minimum(system.part(motion, store), system.part(solution.u, store), out=system.part(motion, store))
+        for _ in range(3):
+            room = system.by_store(capacity * motion)
+            owed = np.where(np.abs(solution.owed) > allowed, solution.owed, 0.0)
+            if (np.abs(owed) > LARGEST_SCALING * room).any():
+                return False
+            solution.u = solution.u.copy()
+            for store, debt, space in zip(system.stores, owed, room):
+                if debt:
+                    system.part(solution.u, store)[:] += debt / space * system.part(motion, store)
+            water, capacity = self.engine.hold(solution.u)
+            solution.owed, solution.water = solution.owed - system.by_store(water - solution.water), water
+            if np.abs(solution.owed).max() <= allowed:
+                return True
+        return False
+
+    def failure(self, time: float, cause: str, errors: Floats | None = None) -> SolverError:
+        """An error that names the cell with the largest of `errors`; by default, of the last residual."""
+        size = np.abs(self._residual * self._row_weight if errors is None else errors)
+        worst = int(np.argmax(np.nan_to_num(size, nan=np.inf)))
+        return SolverError(
+            f"the solver failed at t = {time:.9g} s: {cause}. The worst is {self.system.describe(worst)}"
+        )

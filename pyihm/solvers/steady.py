@@ -1,0 +1,44 @@
+"""Steady states, by backward Euler steps that grow until storage no longer matters.
+
+Every step conserves water, so a closed domain comes to rest with what it started with.
+"""
+
+import numpy as np
+
+from pyihm.solvers.newton import Effort, Newton, Step
+from pyihm.system import Snapshot, System
+
+FIRST_STEP, LONG_STEP, LONGEST_STEP = 100.0, 1e9, 1e17  # s
+# Steady when storage takes less than this share of the flow through the boundaries.
+STORAGE_SHARE = 1e-10
+MOST_STEPS, MOST_ITERATIONS = 3000, 20
+# On the way, Newton need only be this exact.
+TRAVEL_TOLERANCE = 1e-3
+
+
+def solve_steady(system: System, tolerance: float, effort: Effort) -> Snapshot:
+    newton, state = Newton(system, effort), system.start()
+    u, water, owed = state.u, state.water, np.zeros(len(system.stores))
+    size, elapsed, accuracy = FIRST_STEP, 0.0, max(TRAVEL_TOLERANCE, tolerance)
+    while effort.steps + effort.rejected_steps < MOST_STEPS and 1e-9 < size < LONGEST_STEP:
+        solution = newton.solve(Step(u, water, size, owed, 0.0), u, accuracy, MOST_ITERATIONS)
+        if solution is None:
+            effort.rejected_steps += 1
+            size /= 5
+            continue
+        effort.steps += 1
+        elapsed += size
+        gained, crossed = float(np.abs(solution.water - water).sum()), solution.rates[system.crossed]
+        moved = system.error_size((solution.u - u) * solution.weight)
+        u, water = solution.u, solution.water
+        # With water passing through, the past does not matter; without, every litre must be kept.
+        owed = solution.owed * (crossed == 0)
+        settled = gained <= STORAGE_SHARE * crossed * size or (size >= LONG_STEP and moved < 1e-4 * tolerance)
+        if settled and accuracy < tolerance and moved < 1e-3 * tolerance:
+            return system.snapshot(0.0, u, water, state.totals, solution.rates)
+        if settled:
+            accuracy = 1e-3 * tolerance
+        else:
+            size *= 30 if solution.iterations <= 3 else 5 if solution.iterations <= 8 else 1.5
+    cause = f"found no steady state in {elapsed:.3g} s of pseudo-time; can the water that enters leave?"
+    raise newton.failure(0.0, cause.rstrip("?") if size < 1 else cause, None)

@@ -1,0 +1,219 @@
+"""The contract between processes and solvers, d M(u)/dt = F(t, u), and the water budget."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pyihm._kernels.engine import Engine
+from pyihm._kernels.multigrid import Level
+from pyihm._kernels.term import Term
+from pyihm.arrays import Floats
+from pyihm.case.values import Field, Places
+
+# Flows below this share of the stored water are lost in its rounding, and count as none.
+NEGLIGIBLE_CROSSING = 1e-7
+
+
+class Layout(NamedTuple):
+    """Unknowns are u[face * height + slot]: the surface first if there is one, then the layers from the top."""
+
+    faces: int
+    height: int
+    edges: int  # pairs of faces that exchange water
+    threads: int
+
+
+@dataclass
+class Store:
+    """A body of water: some slots of every column, and the scales that its errors are measured on."""
+
+    name: str
+    slots: slice
+    places: Places
+    scale: Floats  # [face, slot], m3: the error in water that a tolerance of 1 allows,
+    scale_per_water: float = 0.0  # plus this times the water held
+    head_scale: float = np.inf  # m: the same for the head of saturated cells
+    least_capacity: Floats | float = 0.0  # m2, in Newton's matrix where u < 0
+    never_negative: bool = False
+
+
+@dataclass
+class Flow:
+    """A term of the budget. Flows of the same kind and name add up."""
+
+    kind: Literal["outflow", "rain", "evapotranspiration", "gauge"]
+    name: str
+    parts: Callable[[], Floats]  # m3/s out of the domain, face by face, at the state last evaluated
+    continuous: bool = False  # it cannot jump when the forcing does
+
+
+@dataclass
+class Snapshot:
+    """The system at one time. `rates` and their integrals, `totals`, are laid out as System says."""
+
+    time: float
+    u: Floats
+    water: Floats
+    stored: Floats  # [store], m3 gained since the start
+    totals: Floats
+    rates: Floats
+
+
+class Process:
+    """Adds terms to M and F. The defaults add nothing."""
+
+    def __init__(self) -> None:
+        self.terms: list[Term] = []
+        self.stores: list[Store] = []
+        self.flows: list[Flow] = []
+        self.forcings: list[Field] = []
+        self.variables: dict[str, Callable[[Snapshot], Floats]] = {}  # [face] or [face, layer]
+
+    def initialise(self, u: Floats) -> None:
+        """Write the process's part of the initial state [face, slot]."""
+
+    def force(self, time: float, source: Floats) -> None:
+        """Take the forcing at `time`, adding prescribed inflows to `source` [face, slot] in m3/s."""
+
+    def infiltration(self) -> Floats | float:
+        """[face]: m3/s into the soil through the ground, at the state last evaluated."""
+        return 0.0
+
+    def repay(self, water: Floats, infiltrated: Floats) -> bool:
+        """Move water within an extrapolated `water` [face, slot], so that no store is overdrawn.
+
+        Keep `infiltrated` [face] in step. Return False if that cannot be done.
+        """
+        return True
+
+
+class System:
+    """The processes together. A vector of rates or totals holds the flows, then all that crossed the
+    boundaries in either direction, then the infiltration of each face."""
+
+    def __init__(self, layout: Layout, processes: Sequence[Process], preconditioner: Level) -> None:
+        self.layout, self.processes = layout, processes
+        self.engine = Engine([term for p in processes for term in p.terms], preconditioner, layout.threads)
+        self.stores = [store for p in processes for store in p.stores]
+        self.variables = {name: compute for p in processes for name, compute in p.variables.items()}
+
+        self._flows = [flow for p in processes for flow in p.flows]
+        self.flow_keys = list(dict.fromkeys((flow.kind, flow.name) for flow in self._flows))
+        self._flow_index = [self.flow_keys.index((flow.kind, flow.name)) for flow in self._flows]
+        self.crossed = len(self.flow_keys)
+        self.infiltrated = slice(self.crossed + 1, self.crossed + 1 + layout.faces)
+        self._leaves = np.flatnonzero([kind != "gauge" for kind, _ in self.flow_keys])
+        self.may_jump = np.ones(self.infiltrated.stop, dtype=bool)
+        self.may_jump[[index for index, flow in zip(self._flow_index, self._flows) if flow.continuous]] = False
+
+        forcings = [forcing for p in processes for forcing in p.forcings]
+        self.breakpoints = np.unique(np.concatenate([np.empty(0), *(f.breakpoints for f in forcings)]))
+        self.varies = any(f.varies for f in forcings)
+        self.unforeseeable = any(f.unforeseeable for f in forcings)
+        self._forced: float | None = None
+
+        self.scale, self._scale_per_water, self._per_head_scale, self._least_capacity = np.zeros((4, self.engine.size))
+        for store in self.stores:
+            self.part(self.scale, store)[:] = store.scale
+            self.part(self._scale_per_water, store)[:] = store.scale_per_water
+            self.part(self._per_head_scale, store)[:] = 1 / store.head_scale
+            self.part(self._least_capacity, store)[:] = store.least_capacity
+
+        self.initial_u = np.zeros(self.engine.size)
+        for process in processes:
+            process.initialise(self.columns(self.initial_u))
+        self.initial_water = self.engine.hold(self.initial_u)[0]
+        self.initial_storage = self.by_store(self.initial_water)
+        self.force(0.0)
+
+    def columns(self, values: Floats) -> Floats:
+        return values.reshape(self.layout.faces, self.layout.height)
+
+    def part(self, values: Floats, store: Store) -> Floats:
+        return self.columns(values)[:, store.slots]
+
+    def by_store(self, values: Floats) -> Floats:
+        by_slot = np.ascontiguousarray(self.columns(values).T).sum(axis=1)
+        return np.array([by_slot[store.slots].sum() for store in self.stores])
+
+    def force(self, time: float) -> None:
+        """Take the forcing at `time`. At a breakpoint that is the value after it."""
+        key = time if self.varies else float(np.searchsorted(self.breakpoints, time, side="right"))
+        if key != self._forced:
+            self._forced = None
+            self.engine.source[:] = 0.0
+            for process in self.processes:
+                process.force(time, self.columns(self.engine.source))
+            self._forced = key
+
+    def forget_forcing(self) -> None:
+        """Call after changing an input by hand."""
+        self._forced = None
+
+    def next_breakpoint(self, time: float) -> float:
+        at = np.searchsorted(self.breakpoints, time, side="right")
+        return float(self.breakpoints[at]) if at < len(self.breakpoints) else np.inf
+
+    def rates(self) -> Floats:
+        """The rates at the state last evaluated."""
+        rates = np.zeros(self.infiltrated.stop)
+        for index, flow in zip(self._flow_index, self._flows):
+            parts = flow.parts()
+            rates[index] += parts.sum()
+            if flow.kind != "gauge":
+                rates[self.crossed] += np.abs(parts).sum()
+        for process in self.processes:
+            rates[self.infiltrated] += process.infiltration()
+        return rates
+
+    def snapshot(self, time: float, u: Floats, water: Floats, totals: Floats, rates: Floats) -> Snapshot:
+        return Snapshot(time, u, water, self.by_store(water - self.initial_water), totals, rates)
+
+    def start(self) -> Snapshot:
+        """The state at 0 s."""
+        self.force(np.nextafter(0.0, 1.0))
+        self.engine.evaluate(self.initial_u)
+        rates = self.rates()
+        return self.snapshot(0.0, self.initial_u.copy(), self.initial_water, np.zeros_like(rates), rates)
+
+    def repay(self, water: Floats, totals: Floats) -> bool:
+        return all(process.repay(self.columns(water), totals[self.infiltrated]) for process in self.processes)
+
+    def net_outflow(self, totals: Floats) -> float:
+        return float(totals[self._leaves].sum())
+
+    def balance_error(self, stored: Floats, totals: Floats) -> float:
+        """m3: the water that the state has gained, less what has flowed in."""
+        return float(stored.sum()) + self.net_outflow(totals)
+
+    def relative_error(self, error: float, crossed: float) -> float:
+        stored = float(np.abs(self.initial_storage).sum())
+        reference = crossed if crossed > NEGLIGIBLE_CROSSING * stored else stored
+        return abs(error) / reference if reference > 0 else abs(error)
+
+    def water_scale(self, water: Floats) -> Floats:
+        """m3: the error in each cell's water that a tolerance of 1 allows."""
+        return self.scale + self._scale_per_water * np.abs(water)
+
+    def error_weight(self, u: Floats, capacity: Floats, water_scale: Floats) -> Floats:
+        """1/m: one over the error in u that a tolerance of 1 allows."""
+        return np.maximum(capacity / water_scale, self._per_head_scale * (u >= 0))
+
+    def error_size(self, scaled: Floats) -> float:
+        """The root mean square in the worst store, so that many soil cells cannot hide the surface."""
+        columns = self.columns(scaled)
+        squares = np.einsum("ij,ij->j", columns, columns)
+        return max(float(squares[store.slots].mean()) / self.layout.faces for store in self.stores) ** 0.5
+
+    def factor(self, u: Floats, gamma: float) -> None:
+        """Set up Newton's matrix at u, which must be the state last evaluated."""
+        self.engine.factor(gamma, self._least_capacity * (u < 0))
+
+    def describe(self, unknown: int) -> str:
+        """Where an unknown is, for messages."""
+        face, slot = divmod(unknown, self.layout.height)
+        [store] = [store for store in self.stores if store.slots.start <= slot < store.slots.stop]
+        cell = face * (store.slots.stop - store.slots.start) + slot - store.slots.start
+        return f"the {store.name} cell at {store.places.describe(cell)}"
