@@ -15,7 +15,7 @@ from pyihm._kernels.sheet cimport Gradients, SurfaceWater, Vector, dot
 from pyihm._kernels.smoothing cimport Sloped, saturate, smoothstep
 from pyihm._kernels.term cimport Couplings, Term
 
-# |S| becomes sqrt(|S|^2 + FLAT_SLOPE^2), so that the conductance of still water is finite.
+# |S| becomes (|S|^4 + FLAT_SLOPE^4)^(1/4), so that the conductance of still water is finite.
 cdef double FLAT_SLOPE = 1e-5
 # A spill carries only the depth beyond this many times that of the face's highest neighbour.
 cdef double SPILL_CONTRAST = 2.0
@@ -64,10 +64,11 @@ cdef struct Friction:
 
 
 cdef inline Friction friction(double across, double along, double deflection, bint secant) noexcept nogil:
-    cdef double squared = across * across + along * along + FLAT_SLOPE * FLAT_SLOPE
-    cdef double scale = 1.0 / sqrt(sqrt(squared))
+    cdef double squared = across * across + along * along
+    cdef double fourth = squared * squared + (FLAT_SLOPE * FLAT_SLOPE) * (FLAT_SLOPE * FLAT_SLOPE)
+    cdef double scale = 1.0 / sqrt(sqrt(sqrt(fourth)))
     cdef double value = (across + deflection * along) * scale
-    cdef double bend = 0.0 if secant else -0.5 * value / squared
+    cdef double bend = 0.0 if secant else -0.5 * value * squared / fourth
     return Friction(value, scale + bend * across, deflection * scale + bend * along)
 
 

@@ -15,7 +15,7 @@ from pyihm._kernels.smoothing cimport Sloped, smoothstep
 cdef double WET_BANK_SHARE = 0.25
 # The limiter leaves alone changes of depth across a face that are below this share of the depth.
 cdef double SMOOTH_SHARE = 0.05
-# Keeps ratios of depths and of gradients finite on dry ground.
+# Less water than this (m) does not flow. It also keeps ratios of depths and of gradients finite on dry ground.
 cdef double TRACE = 1e-15
 
 
@@ -53,9 +53,11 @@ cdef class SurfaceWater(Term):
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
         cdef index face
+        cdef double depth
         self.hold(u, water, capacity)
         for face in range(self.faces):
-            self.state[face].depth = max(u[face * self.height] - self.depression[face], 0.0)
+            depth = u[face * self.height] - self.depression[face]
+            self.state[face].depth = depth if depth > TRACE else 0.0
         for face in prange(self.faces, num_threads=self.threads, schedule="static"):
             self.differentiate(face, u)
         for face in prange(self.faces, num_threads=self.threads, schedule="static"):

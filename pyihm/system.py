@@ -9,7 +9,7 @@ import numpy as np
 from pyihm._kernels.engine import Engine
 from pyihm._kernels.multigrid import Level
 from pyihm._kernels.term import Term
-from pyihm.arrays import Floats
+from pyihm.arrays import Floats, Mask
 from pyihm.case.values import Field, Places
 
 # Flows below this share of the stored water are lost in its rounding, and count as none.
@@ -196,6 +196,9 @@ class System:
     def water_scale(self, water: Floats) -> Floats:
         """m3: the error in each cell's water that a tolerance of 1 allows."""
         return self.scale + self._scale_per_water * np.abs(water)
+
+    def saturated(self, u: Floats) -> Mask:
+        return (u >= 0) & (self._per_head_scale > 0)
 
     def error_weight(self, u: Floats, capacity: Floats, water_scale: Floats) -> Floats:
         """1/m: one over the error in u that a tolerance of 1 allows."""

@@ -9,7 +9,7 @@ from pyihm.case.values import Field, Places
 from pyihm.mesh.plan import PlanMesh
 from pyihm.mesh.reconstruction import least_squares_stencil, pseudo_laplacian
 
-SILL_SAMPLES = 9
+SILL_SAMPLES, SILL_ROUNDS = 9, 6
 
 
 def plan_places(map_points: Floats, z: Floats | float, user_face: Integers, faces: int) -> Places:
@@ -54,17 +54,22 @@ class Terrain:
         return np.where(np.isfinite(known), known, self.surveyed_nodes[self.mesh.edge_nodes].mean(axis=1))
 
     def sills(self) -> Floats:
-        """The lowest ground along each edge, by two rounds of sampling."""
+        """The lowest ground along each edge. Sampling closes in on it where it lies between the nodes."""
         mesh = self.mesh
         lowest = self.surveyed_nodes[mesh.edge_nodes].min(axis=1)
-        low, high = np.zeros(mesh.edges), mesh.length
-        for _ in range(2):
+        edges, low, high = np.arange(mesh.edges), np.zeros(mesh.edges), mesh.length
+        for _ in range(SILL_ROUNDS):
             along = np.linspace(low, high, SILL_SAMPLES, axis=1)
-            points = mesh.nodes[mesh.edge_nodes[:, :1]] + along[..., None] * mesh.tangent[:, None]
+            points = mesh.nodes[mesh.edge_nodes[edges, :1]] + along[..., None] * mesh.tangent[edges, None]
             ground = np.nan_to_num(self._sample(points), nan=np.inf)
-            lowest = np.minimum(lowest, ground.min(axis=1))
-            best, spacing = along[np.arange(mesh.edges), ground.argmin(axis=1)], (high - low) / (SILL_SAMPLES - 1)
-            low, high = np.maximum(best - spacing, 0), np.minimum(best + spacing, mesh.length)
+            lowest[edges] = np.minimum(lowest[edges], ground.min(axis=1))
+            best, spacing = along[np.arange(len(edges)), ground.argmin(axis=1)], (high - low) / (SILL_SAMPLES - 1)
+            low, high = np.maximum(best - spacing, 0), np.minimum(best + spacing, mesh.length[edges])
+            # A notch can hide next to a node, but not on an edge that the samples show to be straight.
+            bent = np.abs(np.diff(np.nan_to_num(ground, posinf=0.0), 2, axis=1)).max(axis=1) > 1e-9
+            edges, low, high = edges[bent], low[bent], high[bent]
+            if not len(edges):
+                break
         return lowest
 
     @cached_property

@@ -126,8 +126,9 @@ class Bdf:
 
         slope = (solution.water - step.history) / step.gamma
         error = self._estimate_error(solution, step, (slope - expected) * (1 / 2 if first else 1 / 3), first)
-        factor = SAFETY * max(error, 1e-12) ** (-1 / 2 if first else -1 / 3)
-        if not error <= 1:
+        error = max(error, 1e-12) if np.isfinite(error) else np.inf
+        factor = SAFETY * error ** (-1 / 2 if first else -1 / 3)
+        if error > 1:
             self._proposed = size * max(factor, MOST_SHRINKING if not first else 0.02)
             return False
         most = 1.0 if cautious or solution.iterations > 8 else 1 / RESTART_SHARE if first else MOST_GROWTH
@@ -145,20 +146,27 @@ class Bdf:
         self.system.engine.invert(water, low, high, 0.1 * self.tolerance, guess)
         return guess
 
+    def _damp(self, defect: Floats) -> Floats:
+        """The change of u that an error of `defect` in dM/dt causes over the step."""
+        change = np.empty_like(defect)
+        self.system.engine.precondition(defect, change)
+        return change
+
     def _estimate_error(self, solution: Solution, step: Step, defect: Floats, first: bool) -> float:
         """The local error over the tolerance. `defect` is the truncation error of dM/dt.
 
-        Solving Newton's matrix for it gives the error in u, with stiff parts damped as the step damps them.
-        A jump sets off stiff parts of any size, so the first step damps them twice.
+        Heads leap when the forcing jumps or a column fills. No later step remembers that error, so
+        where it matters only the part that lasts into the next step is counted.
         """
-        engine, error = self.system.engine, np.empty_like(defect)
-        self.system.factor(solution.u, step.gamma) if solution.iterations > 3 else None
-        engine.precondition(defect, error)
-        if first:
-            engine.precondition(error * engine.capacity / step.gamma, error)
-            self._first_defect = error * engine.capacity / step.gamma
+        system, error = self.system, self._damp(defect)
+        size = system.error_size(error * solution.weight)
+        if first or size > 0.3 * self.tolerance:
+            lasting = self._damp(error * system.engine.capacity / step.gamma)
+            error = lasting if first else np.where(system.saturated(solution.u), lasting, error)
+            size = system.error_size(error * solution.weight)
+        self._first_defect = error * system.engine.capacity / step.gamma
         self._errors = error * solution.weight
-        return self.system.error_size(self._errors) / self.tolerance
+        return size / self.tolerance
 
     def _accept(self, time: float, solution: Solution, totals: Floats, slope: Floats, first: bool) -> None:
         system, rates = self.system, solution.rates

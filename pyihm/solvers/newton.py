@@ -106,7 +106,10 @@ class Newton:
         allowed = BUDGET_SHARE * (step.crossed + step.gamma * rates[system.crossed])
         allowed += STORAGE_ROUNDING * float(engine.water.sum())
         solution = Solution(u, engine.water.copy(), rates, owed, weight, 0)
-        return solution if self._close_budget(solution, step.start, allowed) or stalled else None
+        if self._close_budget(solution, step.start, allowed):
+            return solution
+        at_rounding = np.abs(solution.owed).max() <= 30 * allowed + 1e-15 * engine.leak.sum()
+        return solution if stalled and at_rounding else None
 
     def _close_budget(self, solution: Solution, start: Floats, allowed: float) -> bool:
         """Newton leaves each store a little short or over. Scale every cell's change so that it is neither.
@@ -119,7 +122,8 @@ class Newton:
         motion = np.abs(solution.u - start)
         for store in system.stores:
             if store.never_negative:
-                np.minimum(system.part(motion, store), system.part(solution.u, store), out=system.part(motion, store))
+                held = system.part(solution.u, store)
+                system.part(motion, store)[:] = np.clip(system.part(motion, store), 1e-3 * held, held)
         for _ in range(3):
             room = system.by_store(capacity * motion)
             owed = np.where(np.abs(solution.owed) > allowed, solution.owed, 0.0)

@@ -1,0 +1,78 @@
+"""The kernels' derivatives against central differences, and their independence of threads."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import LOAM, ROUGH, SAND, distorted, hillslope, run
+
+import pyihm
+from pyihm._kernels.arrays import HAS_OPENMP
+
+
+def everything(shape, wave, scheme):
+    """A case with every kind of term."""
+    return {
+        "time": {"end": 10},
+        "mesh": {**distorted(shape, 6, width=10.0), "elevation": f"{ROUGH} + 0.4*abs(y - 4.6) + 0.05*x"},
+        "surface": {"manning": ["0.03 + 0.01*x", 0.06], "angle": 20, "wave": wave, "depression_storage": 1e-5},
+        "subsurface": {
+            "layers": [{"count": 5, "thickness": 0.1, "growth": 1.5}],
+            "initial": {"head": 0},
+            "face_conductivity": scheme,
+        },
+        "soil": [
+            {**LOAM, "specific_storage": 1e-3, "ks": [8e-6, 1e-6, 2e-6], "angle": 25},
+            {**SAND, "where": "x + 10*depth > 9", "n": "2.5 + 0.05*x + 0.1*depth"},
+        ],
+        "forcing": {"rain": 1e-5},
+        "boundary": [
+            {"on": "overland", "where": "x < 1e-6", "type": "critical-depth"},
+            {"on": "overland", "where": "y < 1e-6", "type": "normal-depth", "slope": 0.01},
+            {"on": "overland", "where": "x > 9.999", "type": "depth", "value": 0.02},
+            {"on": "sides", "where": "x < 1e-6 and depth > 0.2", "type": "pressure-head", "value": -0.5},
+            {"on": "sides", "where": "y < 1e-6", "type": "flux", "value": 1e-7},
+            {"on": "top", "where": "x > 8", "type": "pressure-head", "value": -0.1},
+            {"on": "bottom", "where": "x < 3", "type": "head", "value": 0},
+            {"on": "bottom", "where": "x > 5", "type": "free-drainage"},
+        ],
+    }
+
+
+@settings(max_examples=30, deadline=None, derandomize=True)
+@given(
+    st.sampled_from(["triangles", "quads", "mixed"]),
+    st.sampled_from(["diffusive", "kinematic"]),
+    st.sampled_from(["limited", "upstream", "arithmetic"]),
+    st.sampled_from([0.05, 0.5, 3.0]),
+    st.integers(0, 1000),
+)
+def test_jacobian_vector_products_match_finite_differences(shape, wave, scheme, spread, seed):
+    system = pyihm.Model(everything(shape, wave, scheme))._system
+    engine, random = system.engine, np.random.default_rng(seed)
+    u = random.normal(-0.3, spread, engine.size)
+    system.columns(u)[:, 0] = 0.01 * np.exp(random.normal(0, spread, system.layout.faces)) + 2e-5
+    v = random.normal(size=engine.size) * np.abs(u)
+
+    def both(state):
+        engine.evaluate(state)
+        return np.array([engine.water, engine.inflow])
+
+    difference = (both(u + 1e-7 * v) - both(u - 1e-7 * v)) / 2e-7
+    water, product = both(u)[0], np.empty_like(u)
+    engine.tangent(v, product)
+    assert np.all(np.abs(engine.capacity * v - difference[0]) <= 1e-5 * np.abs(difference[0]) + 1e-8 * water)
+    for store in system.stores:
+        exact, found = system.part(difference[1], store), system.part(product, store)
+        assert found == pytest.approx(exact, rel=1e-4, abs=1e-7 * np.abs(exact).max())
+
+
+@pytest.mark.skipif(not HAS_OPENMP, reason="built without OpenMP")
+def test_one_thread_and_two_give_identical_results():
+    case = hillslope(time={"end": "6 min", "fields_every": "2 min"})
+    case["mesh"] = {**case["mesh"], **distorted("mixed", 30, 20, 12.0, 8.0)}
+    one, two = run(case, threads=1), run(case, threads=2)
+    assert (one.summary["threads"], two.summary["threads"]) == (1, 2)
+    assert one.series["outlet_outflow_m3"][-1] > 0
+    for ours, theirs in ((one.series, two.series), (one.fields, two.fields)):
+        assert all(np.array_equal(ours[name], theirs[name]) for name in ours)
