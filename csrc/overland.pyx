@@ -6,7 +6,7 @@ Water moves along passages, from a first face to a second one or out of the doma
 """
 
 from cython.parallel cimport prange
-from libc.math cimport cbrt, sqrt
+from libc.math cimport cbrt, fabs, sqrt
 
 import numpy as np
 
@@ -21,6 +21,8 @@ cdef double FLAT_SLOPE = 1e-5
 cdef double SPILL_CONTRAST = 2.0
 # Beside a depth boundary, a face's level gradient counts fully once it holds this share of that depth.
 cdef double WET_SHARE = 0.25
+# Water that rises over a sill flows no deeper than this many times its height above the sill.
+cdef double SILL_FACTOR = 3.0
 cdef double GRAVITY = 9.80665
 
 
@@ -180,7 +182,7 @@ cdef class Overland(Term):
             self.outer_depth[passage] - self.sheet.depression[self.ends[2 * passage]], 0.0)
         cdef double across = shape.bed_across, along = shape.bed_along, total = first.depth + outer
         cdef double along1 = 0.0, along2 = 0.0, share = 0.0, share_by_first = 0.0, share_by_second = 0.0
-        cdef double depth, flow, by_across, by_along, conveyance
+        cdef double drop = 0.0, depth, by_across, by_along, conveyance
         cdef Sloped wet
         if total <= 0.0:
             return 0.0
@@ -197,7 +199,8 @@ cdef class Overland(Term):
                 wet = smoothstep(first.depth / (WET_SHARE * outer))
                 share, share_by_first = wet.value, wet.slope / (WET_SHARE * outer)
             along = share * along1 + (1.0 - share) * along2
-            across = self.level_drop(passage, u) * shape.per_distance - shape.skew * along
+            drop = self.level_drop(passage, u)
+            across = drop * shape.per_distance - shape.skew * along
         cdef Friction drag = friction(across, along, shape.deflection, reversed_slope(linear, across, exact))
         cdef int upstream = drag.value < 0.0
         if (outer if upstream else first.depth) <= 0.0:
@@ -207,17 +210,25 @@ cdef class Overland(Term):
             depth = outer
         else:
             depth = edge_depth(second if upstream else first, shape.reach[upstream], linear, upstream)
-        flow = carry(linear, upstream, depth, shape.conveyance[upstream] * drag.value)
-        if self.sheet.diffusive:
-            conveyance = flow / drag.value if drag.value != 0.0 else shape.conveyance[upstream] * conveyed(depth).value
-            by_across = conveyance * drag.by_across
-            by_along = conveyance * drag.by_along - shape.skew * by_across
-            linear.by_level = by_across * shape.per_distance
-            linear.by_along[0] = -by_along * share
-            linear.by_along[1] = -by_along * (1.0 - share) * inner
-            linear.by_depth[0] += by_along * (along1 - along2) * share_by_first * (first.depth > 0.0)
-            linear.by_depth[1] += by_along * (along1 - along2) * share_by_second * (outer > 0.0)
-        return flow
+        if not self.sheet.diffusive:
+            return carry(linear, upstream, depth, shape.conveyance[upstream] * drag.value)
+        cdef double head = max(-drop if upstream else drop, 0.0)
+        cdef double over_sill = SILL_FACTOR * ((first.depth if upstream else outer) + head)
+        cdef Sloped power = conveyed(min(depth, over_sill))
+        cdef double flow_by_depth = shape.conveyance[upstream] * drag.value * power.slope
+        scale_depth_terms(linear, upstream, flow_by_depth if depth <= over_sill else 0.0)
+        if depth > over_sill:
+            linear.by_depth[1 - upstream] = SILL_FACTOR * flow_by_depth
+            linear.by_level = SILL_FACTOR * fabs(flow_by_depth) * (head > 0.0)
+        conveyance = shape.conveyance[upstream] * power.value
+        by_across = conveyance * drag.by_across
+        by_along = conveyance * drag.by_along - shape.skew * by_across
+        linear.by_level += by_across * shape.per_distance
+        linear.by_along[0] = -by_along * share
+        linear.by_along[1] = -by_along * (1.0 - share) * inner
+        linear.by_depth[0] = (linear.by_depth[0] + by_along * (along1 - along2) * share_by_first) * (first.depth > 0.0)
+        linear.by_depth[1] = (linear.by_depth[1] + by_along * (along1 - along2) * share_by_second) * (outer > 0.0)
+        return conveyance * drag.value
 
     cdef double spill(self, index passage, const double* u, bint exact) noexcept nogil:
         cdef Linear* linear = self.linear + passage
@@ -255,8 +266,12 @@ cdef class Overland(Term):
 
 
 cdef inline bint reversed_slope(Linear* linear, double across, bint exact) noexcept nogil:
-    """Newton on a square root swings from one sign to the other for ever; after a swing, use the secant."""
-    cdef bint swung = not exact and across * linear.last_across < 0.0
+    """From a slope four times too steep, Newton on a square root swings between signs for ever.
+
+    So take the secant after a swing, or a leap that may start one.
+    """
+    cdef bint swung = not exact and (across * linear.last_across < 0.0
+                                     or fabs(across) > 4.0 * fabs(linear.last_across))
     linear.last_across = across
     return swung
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pyihm._kernels.cross_terms import CrossTerms
 from pyihm._kernels.richards import Condition
-from pyihm.arrays import Floats, Integers, Mask, group_by
+from pyihm.arrays import Floats, Integers, Mask, dot, group_by
 from pyihm.mesh.layers import Layers
 from pyihm.mesh.plan import PlanMesh
 from pyihm.processes.conductances import Vertical, apply_tensor
@@ -127,8 +127,7 @@ class _Fits:
         """[fit, corner then spoke]: the weight of each cell's head and each boundary's value."""
         mesh, edge, face = self.mesh, spokes // 2, self.mesh.corner_face[corners]
         offset = mesh.centre[face] - mesh.nodes[node, None]
-        distance = np.hypot(offset[..., 0], offset[..., 1])
-        size = distance.mean(axis=1)[:, None]
+        size = np.hypot(offset[..., 0], offset[..., 1]).mean(axis=1)[:, None]
         direction = mesh.tangent[edge] * (1 - 2 * (spokes % 2))[..., None]
 
         # Each cell's gradient follows from the derivatives along its two edges: [fit, corner, xy, spoke].
@@ -142,14 +141,17 @@ class _Fits:
         # [fit, spoke, corner]: +1 for the edge's first face and -1 for its second.
         side = (mesh.edge_faces[edge][..., None] == face[:, None, None]).astype(float)
         side = side[:, :, 0] - side[:, :, 1]
-        conormal = apply_tensor(tensor[:, None], mesh.normal[edge][:, :, None]) * side[..., None]
-        to_head = size / np.hypot(conormal[..., 0], conormal[..., 1]).sum(axis=2)
+        normal = mesh.normal[edge][:, :, None]
+        conormal = apply_tensor(tensor[:, None], normal) * side[..., None]
+        # A jump in flux counts as the head that would drive it across the edge. Rows scaled so do not
+        # change when the mesh is stretched, which keeps the scheme stable on slivers.
+        to_head = np.abs(side * dot(offset[:, None], normal)).sum(axis=2) / np.abs(dot(conormal, normal)).sum(axis=2)
         edge_rows = np.einsum("fecx,fcxs->fes", conormal, gradient) * to_head[..., None]
         held = condition == Condition.HEAD
         to_midpoint = np.eye(edge.shape[1]) * (mesh.length[edge] / (2 * size))[..., None]
         edge_rows = np.where(held[..., None], to_midpoint, edge_rows)
 
-        row_weight = np.hstack([say * size / distance, EDGE_WEIGHT * (np.abs(side) * say[:, None]).max(axis=2)])
+        row_weight = np.hstack([say, EDGE_WEIGHT * (np.abs(side) * say[:, None]).max(axis=2)])
         has_head = np.hstack([np.ones(face.shape), held])
         matrix = np.concatenate([has_head[..., None], np.concatenate([cell_rows, edge_rows], axis=1)], axis=2)
         q, r = np.linalg.qr(matrix[..., ::-1] * row_weight[..., None])  # the head is now the last unknown

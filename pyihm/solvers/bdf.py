@@ -17,7 +17,7 @@ RESTART_SHARE = 0.25
 FIRST_STEP_SHARE = 1e-4  # of the time to the first stop
 # Forcing given by a formula or function of time is sampled at least this many times in the run.
 LEAST_SAMPLES = 200
-MOST_ITERATIONS = 12
+PATIENCE = 8  # Newton iterations; more after each failure, as some problems do not ease with the step
 MOST_FAILURES = 30  # in a row
 # The run has stalled if this many steps in a row cover less than this share of the time to the end.
 STALL_STEPS, STALL_SHARE = 2000, 1e-7
@@ -59,7 +59,7 @@ class Bdf:
             time = stop if left <= 1.05 * size else now.time + min(size, left / 2)
             if time == now.time:
                 break
-            if self._attempt(time, cautious=failures > 0):
+            if self._attempt(time, failures):
                 self._check_progress()
                 if time == jump:
                     self._points, self._slopes, self._owed = self._points[-1:], [], self._owed[-1:]
@@ -102,7 +102,7 @@ class Bdf:
         owed = self._owed[-1] + reach * (self._owed[-1] - self._owed[-2])
         return Step(now.u, history, size * (1 + ratio) / (1 + 2 * ratio), owed, crossed), totals
 
-    def _attempt(self, time: float, cautious: bool) -> bool:
+    def _attempt(self, time: float, failures: int) -> bool:
         system, size = self.system, time - self.now.time
         posed = self._pose(size)
         if posed is None:
@@ -118,7 +118,7 @@ class Bdf:
             last_size = self.now.time - self._points[-2].time
             expected = expected + (expected - self._slopes[-2]) * (size / last_size)
         guess = step.start if first else self._predict(step, expected, size / last_size)
-        solution = self._newton.solve(step, guess, self.tolerance, MOST_ITERATIONS)
+        solution = self._newton.solve(step, guess, self.tolerance, PATIENCE + 4 * failures)
         self._errors = None
         if solution is None:
             self._proposed = 0.25 * size
@@ -131,7 +131,7 @@ class Bdf:
         if error > 1:
             self._proposed = size * max(factor, MOST_SHRINKING if not first else 0.02)
             return False
-        most = 1.0 if cautious or solution.iterations > 8 else 1 / RESTART_SHARE if first else MOST_GROWTH
+        most = 1.0 if failures or solution.iterations > 8 else 1 / RESTART_SHARE if first else MOST_GROWTH
         # A step cut short by a stop says nothing against the size proposed before it.
         self._proposed = min(size * factor, max(size * most, self._proposed if most > 1 else 0.0))
         self._accept(time, solution, totals + step.gamma * solution.rates, slope, first)

@@ -17,6 +17,7 @@ HEAD_ROUNDING = 1e-11
 BUDGET_SHARE, STORAGE_ROUNDING = 1e-11, 1e-16
 # The budget is closed by scaling the step's change of state, if by no more than this share.
 LARGEST_SCALING = 2e-3
+MOST_ITERATIONS = 60
 LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS = 0.02, 200
 
 
@@ -56,38 +57,42 @@ class Newton:
         self._gmres = Gmres(self.engine, self._row_weight)
         self._residual, self._change = np.zeros((2, self.engine.size))
 
-    def solve(self, step: Step, u: Floats, tolerance: float, most_iterations: int) -> Solution | None:
-        """Iterate from the guess u. On success the engine is left linearised at the solution."""
+    def solve(self, step: Step, u: Floats, tolerance: float, patience: int) -> Solution | None:
+        """Iterate from the guess u: `patience` times, and then while the residual still falls fast.
+
+        On success the engine is left linearised at the solution."""
         system = self.system
-        length = self._measure(u, step, exact=True)
+        length = self._measure(u, step)
         lengths = [length]
-        for iteration in range(1, most_iterations + 1):
+        for iteration in range(1, MOST_ITERATIONS + 1):
             if not np.isfinite(length):
                 return None
             system.factor(u, step.gamma)
-            count, left = self._gmres.solve(self._residual, LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS, self._change)
+            count, _ = self._gmres.solve(self._residual, LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS, self._change)
             self.effort.newton_iterations += 1
             self.effort.linear_iterations += count
-            u, length, share = self._search_line(u, step, max(lengths[-3:]))
+            u, length = self._search_line(u, step, max(lengths[-3:]))
             stalled = length > 0.5 * lengths[-1]
             lengths.append(length)
             if np.isfinite(length) and (solution := self._accept(u, step, tolerance, stalled)):
                 solution.iterations = iteration
                 return solution
+            if iteration >= patience and min(lengths[-2:]) > 0.3 * min(lengths[:-3]):
+                break
         return None
 
-    def _measure(self, u: Floats, step: Step, exact: bool) -> float:
-        self.engine.evaluate(u, exact)
+    def _measure(self, u: Floats, step: Step) -> float:
+        self.engine.evaluate(u, exact=False)
         return self.engine.residual(step.history, step.gamma, self._row_weight, self._residual)
 
-    def _search_line(self, u: Floats, step: Step, ceiling: float) -> tuple[Floats, float, float]:
+    def _search_line(self, u: Floats, step: Step, ceiling: float) -> tuple[Floats, float]:
         """Shorten the update until the residual is below its recent high. It may rise on the way past a kink."""
         for share in (1.0, 0.5, 0.2, 0.05):
             trial = self.engine.update(u, self._change, share)
-            length = self._measure(trial, step, exact=False)
+            length = self._measure(trial, step)
             if length <= ceiling:
                 break
-        return trial, length, share
+        return trial, length
 
     def _accept(self, u: Floats, step: Step, tolerance: float, stalled: bool) -> Solution | None:
         system, engine = self.system, self.engine
@@ -108,8 +113,10 @@ class Newton:
         solution = Solution(u, engine.water.copy(), rates, owed, weight, 0)
         if self._close_budget(solution, step.start, allowed):
             return solution
-        at_rounding = np.abs(solution.owed).max() <= 30 * allowed + 1e-15 * engine.leak.sum()
-        return solution if stalled and at_rounding else None
+        # A dry or incompressible store has no room for an old debt; it is enough that the step adds none.
+        added = min(np.abs(solution.owed).max(), np.abs(owed - step.owed).max())
+        rounding = allowed + 1e-15 * engine.leak.sum() if stalled else 0.01 * allowed
+        return solution if added <= rounding else None
 
     def _close_budget(self, solution: Solution, start: Floats, allowed: float) -> bool:
         """Newton leaves each store a little short or over. Scale every cell's change so that it is neither.
@@ -126,8 +133,9 @@ class Newton:
                 system.part(motion, store)[:] = np.clip(system.part(motion, store), 1e-3 * held, held)
         for _ in range(3):
             room = system.by_store(capacity * motion)
-            owed = np.where(np.abs(solution.owed) > allowed, solution.owed, 0.0)
-            if (np.abs(owed) > LARGEST_SCALING * room).any():
+            owed = np.where(np.abs(solution.owed) > 0.1 * allowed, solution.owed, 0.0)
+            owed[np.abs(owed) > LARGEST_SCALING * room] = 0.0
+            if np.abs(solution.owed - owed).max() > allowed:
                 return False
             solution.u = solution.u.copy()
             for store, debt, space in zip(system.stores, owed, room):

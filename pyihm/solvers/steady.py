@@ -11,7 +11,7 @@ from pyihm.system import Snapshot, System
 FIRST_STEP, LONG_STEP, LONGEST_STEP = 100.0, 1e9, 1e17  # s
 # Steady when storage takes less than this share of the flow through the boundaries.
 STORAGE_SHARE = 1e-10
-MOST_STEPS, MOST_ITERATIONS = 3000, 20
+MOST_STEPS, PATIENCE = 3000, 20
 # On the way, Newton need only be this exact.
 TRAVEL_TOLERANCE = 1e-3
 
@@ -21,7 +21,7 @@ def solve_steady(system: System, tolerance: float, effort: Effort) -> Snapshot:
     u, water, owed = state.u, state.water, np.zeros(len(system.stores))
     size, elapsed, accuracy = FIRST_STEP, 0.0, max(TRAVEL_TOLERANCE, tolerance)
     while effort.steps + effort.rejected_steps < MOST_STEPS and 1e-9 < size < LONGEST_STEP:
-        solution = newton.solve(Step(u, water, size, owed, 0.0), u, accuracy, MOST_ITERATIONS)
+        solution = newton.solve(Step(u, water, size, owed, 0.0), u, accuracy, PATIENCE)
         if solution is None:
             effort.rejected_steps += 1
             size /= 5
