@@ -18,7 +18,7 @@ from pyihm.processes.vertex_heads import build_cross_terms
 from pyihm.system import Flow, Layout, Process, Snapshot, Store
 
 # The errors that a tolerance of 1 allows: in water content, and in the head of saturated cells (m).
-CONTENT_SCALE, HEAD_SCALE = 3.0, 10.0
+CONTENT_SCALE, HEAD_SCALE = 5.0, 10.0
 # Newton's matrix gives unsaturated soil at least this capacity (1/m), so that it is finite in bone-dry cells.
 LEAST_CAPACITY = 1e-12
 # The share of the largest correction to upstream kr that cannot oscillate; see darcy.pxd.

@@ -17,6 +17,8 @@ RESTART_SHARE = 0.25
 FIRST_STEP_SHARE = 1e-4  # of the time to the first stop
 # Forcing given by a formula or function of time is sampled at least this many times in the run.
 LEAST_SAMPLES = 200
+# The bend of a hydrograph in one step that a tolerance of 1 allows, over the peak of all boundary flows together.
+HYDROGRAPH_SCALE = 5.0
 PATIENCE = 8  # Newton iterations; more after each failure, as some problems do not ease with the step
 MOST_FAILURES = 30  # in a row
 # The run has stalled if this many steps in a row cover less than this share of the time to the end.
@@ -30,7 +32,8 @@ class Bdf:
         self._newton = Newton(system, self.effort)
         self._longest = duration / LEAST_SAMPLES if system.unforeseeable else np.inf
         self._proposed = np.inf
-        self._stall_mark = 0.0
+        self._least_flow = 1e-4 * system.scale.sum() / max(duration, 1e-9)
+        self._stall_mark = self._peak_crossing = 0.0
         self.restart(system.start())
 
     @property
@@ -126,6 +129,8 @@ class Bdf:
 
         slope = (solution.water - step.history) / step.gamma
         error = self._estimate_error(solution, step, (slope - expected) * (1 / 2 if first else 1 / 3), first)
+        if not first:
+            error = max(error, self._hydrograph_error(solution.rates, size / last_size))
         error = max(error, 1e-12) if np.isfinite(error) else np.inf
         factor = SAFETY * error ** (-1 / 2 if first else -1 / 3)
         if error > 1:
@@ -168,6 +173,16 @@ class Bdf:
         self._errors = error * solution.weight
         return size / self.tolerance
 
+    def _hydrograph_error(self, rates: Floats, ratio: float) -> float:
+        """How far the outlets' flows bend in the step, over what the tolerance allows.
+
+        An outlet is too few cells to show in a mean over the mesh, yet it is what users look at.
+        """
+        system, (before, now) = self.system, self._points[-2:]
+        bend = np.abs(rates - now.rates - ratio * (now.rates - before.rates))[~system.may_jump].max(initial=0.0)
+        scale = max(self._peak_crossing, rates[system.crossed], self._least_flow)
+        return float(bend / (HYDROGRAPH_SCALE * self.tolerance * scale)) ** 1.5  # the bend is of second order
+
     def _accept(self, time: float, solution: Solution, totals: Floats, slope: Floats, first: bool) -> None:
         system, rates = self.system, solution.rates
         if first:
@@ -176,6 +191,7 @@ class Bdf:
                 system.force(np.nextafter(time, -np.inf))
                 system.engine.evaluate(solution.u)
                 rates = system.rates()
+        self._peak_crossing = max(self._peak_crossing, rates[system.crossed])
         state = system.snapshot(time, solution.u, solution.water, totals, rates)
         # The rates just after a jump may be far off the curve that follows, so no parabola goes through them.
         self._since_jump = 1 if first else self._since_jump + 1

@@ -96,7 +96,14 @@ def test_unsaturated_flow_is_second_order_on_distorted_triangles(slope):
 
     sizes, errors = [6, 12, 24], []
     for n in sizes:
-        soil = {"curve": "gardner", "alpha": alpha, "theta_r": 0.1, "theta_s": 0.4, "ks": [4e-5, 1e-5, 2e-5], "angle": 30}
+        soil = {
+            "curve": "gardner",
+            "alpha": alpha,
+            "theta_r": 0.1,
+            "theta_s": 0.4,
+            "ks": [4e-5, 1e-5, 2e-5],
+            "angle": 30,
+        }
         fields = run(
             {
                 "time": {"steady": True},

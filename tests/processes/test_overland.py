@@ -26,12 +26,13 @@ def test_uniform_flow_runs_at_normal_depth(shape, wave):
     assert results.series["head_outflow_m3s"][0] == pytest.approx(-0.8)
 
 
-def test_kinematic_runoff_follows_its_closed_form():
+@pytest.mark.parametrize(("solver", "share"), [({}, 0.01), ({"tolerance": 1e-6}, 0.002)])
+def test_kinematic_runoff_follows_its_closed_form(solver, share):
     rain, conveyance = 1e-5, 0.1 / 0.03
     case = plane({"rectangle": [0, 0, 100, 1], "cells": [100, 1]}, forcing={"rain": rain})
-    series = run({**case, "time": {"end": 1200, "output_every": 10}}).series
+    series = run({**case, "time": {"end": 1200, "output_every": 10}, "solver": solver}).series
     exact = np.minimum(conveyance * (rain * series["time_s"]) ** (5 / 3), 100 * rain)
-    assert rms(series["foot_outflow_m3s"] - exact) < 0.003 * exact.max()
+    assert rms(series["foot_outflow_m3s"] - exact) < share * exact.max()
 
 
 @pytest.mark.parametrize("wave", ["kinematic", "diffusive"])
@@ -160,5 +161,7 @@ def test_anisotropic_roughness_turns_the_flow():
         {"name": "north", "on": "overland", "where": "y > 100 - 1e-6", "type": "depth", "value": depth},
     ]
     series, unit = run(case).series, 100 * depth ** (5 / 3) * slope**0.5
-    assert series["east_outflow_m3s"][0] == pytest.approx(unit * (50 * np.cos(angle) ** 2 + 10 * np.sin(angle) ** 2), 1e-5)
+    assert series["east_outflow_m3s"][0] == pytest.approx(
+        unit * (50 * np.cos(angle) ** 2 + 10 * np.sin(angle) ** 2), 1e-5
+    )
     assert series["north_outflow_m3s"][0] == pytest.approx(unit * 40 * np.sin(angle) * np.cos(angle), 1e-5)

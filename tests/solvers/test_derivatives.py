@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pyihm._kernels.arrays import HAS_OPENMP
 from support import LOAM, ROUGH, SAND, distorted, hillslope, run
 
 import pyihm
-from pyihm._kernels.arrays import HAS_OPENMP
 
 
 def everything(shape, wave, scheme):

@@ -1,0 +1,22 @@
+from pyihm.arrays import Array
+
+class CrossTerms:
+    def __init__(
+        self,
+        faces: int,
+        columns: int,
+        layers: int,
+        *,
+        fan_start: Array,
+        fan_column: Array,
+        fan_weight: Array,
+        lifted: Array,
+        lift: Array,
+        per_height_above: Array,
+        per_height_below: Array,
+        corner_start: Array,
+        corner_node: Array,
+        corner_gradient: Array,
+        tilt: Array,
+        rise_weight: Array,
+    ) -> None: ...

@@ -1,0 +1,5 @@
+class Term:
+    faces: int
+    height: int
+    edges: int
+    threads: int
