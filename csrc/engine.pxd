@@ -6,7 +6,7 @@ from pyihm._kernels.vectors cimport Vectors
 
 
 cdef class Engine(Owner):
-    cdef readonly index size
+    cdef readonly index size, evaluations
     cdef readonly object source, water, capacity, inflow, leak
     cdef tuple terms
     cdef Level preconditioner

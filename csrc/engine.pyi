@@ -7,6 +7,7 @@ from pyihm.arrays import Array, Floats
 
 class Engine:
     size: int
+    evaluations: int
     source: Floats
     water: Floats
     capacity: Floats

@@ -51,6 +51,7 @@ cdef class Engine(Owner):
         """Compute M and F, and linearise at u."""
         cdef const double* state = borrow(u, self.size)
         cdef Term term
+        self.evaluations += 1
         memcpy(self.inflow_at, self.source_at, self.size * sizeof(double))
         for term in self.terms:
             with nogil:

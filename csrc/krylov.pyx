@@ -6,7 +6,7 @@ from libc.string cimport memset
 
 import numpy as np
 
-from pyihm._kernels.arrays cimport Owner, borrow, index
+from pyihm._kernels.arrays cimport Owner, borrow
 from pyihm._kernels.engine cimport Engine
 from pyihm._kernels.vectors cimport Vectors
 

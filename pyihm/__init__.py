@@ -4,13 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from pyihm._version import __version__
-from pyihm.errors import CaseError, CaseWarning, SolverError
+from pyihm.errors import BudgetWarning, CaseError, CaseWarning, SolverError
 
 if TYPE_CHECKING:
     from pyihm.model import Model
     from pyihm.output.results import Results
 
-__all__ = ["CaseError", "CaseWarning", "Model", "Results", "SolverError", "__version__"]
+__all__ = ["BudgetWarning", "CaseError", "CaseWarning", "Model", "Results", "SolverError", "__version__"]
 
 # Imported on first use, so that the command line starts without NumPy.
 _LAZY = {"Model": "pyihm.model", "Results": "pyihm.output.results"}

@@ -1,7 +1,9 @@
 """From a checked case to its system of equations."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,13 +15,17 @@ from pyihm.mesh.build import build_terrain
 from pyihm.mesh.layers import Layers
 from pyihm.mesh.terrain import Terrain
 from pyihm.output.probes import Probe, place_probes
-from pyihm.processes.boundaries import boundary_name, select_patches
+from pyihm.processes.boundaries import select_patches
+from pyihm.processes.evapotranspiration import Evapotranspiration
+from pyihm.processes.gauges import Gauge
 from pyihm.processes.overland import OverlandFlow
 from pyihm.processes.passages import Passages
 from pyihm.processes.rain import Rain
 from pyihm.processes.richards import RichardsFlow
 from pyihm.processes.soil_boundaries import SoilBoundaries
 from pyihm.processes.soils import Soils
+from pyihm.processes.sources import VolumeSource
+from pyihm.processes.wells import Well
 from pyihm.solvers.hierarchy import build_hierarchy
 from pyihm.system import Layout, Process, System
 
@@ -33,7 +39,7 @@ class Assembly:
     layers: Layers | None
     system: System
     probes: list[Probe]
-    boundary_names: list[str]
+    flow_names: list[str]
 
     def for_user(self, values: Floats) -> Floats:
         """[face] or [face, layer] inside, as a new array of [face] or [layer, face] in the user's numbering."""
@@ -65,32 +71,41 @@ def assemble(case: Section, threads: int | None, problems: Problems) -> Assembly
     return assembly
 
 
-def _check_boundaries(case: Section, problems: Problems) -> list[str]:
-    names: list[str] = []
-    for number, boundary in enumerate(case.boundary):
+def _check_flows(case: Section, problems: Problems) -> list[str]:
+    """The names of all that has outflow columns."""
+    for boundary in case.boundary:
         with problems.gather():
             domain = "surface" if boundary.on == "overland" else "subsurface"
             if domain not in case:
                 raise boundary.fault("on", f'"{boundary.on}" needs a [{domain}] table')
+    names: list[str] = []
+    for entry in (*case.boundary, *case.well, *case.source, *case.gauge):
         with problems.gather():
-            if (name := boundary_name(number, boundary)) in names:
-                raise boundary.fault("name", f"'{name}' is already in use")
-            names.append(name)
+            if entry.known_as in names:
+                raise entry.fault("name", f"'{entry.known_as}' is already in use")
+            names.append(entry.known_as)
     return names
 
 
-def _assemble(case: Section, threads: int | None, problems: Problems) -> Assembly:
-    names = _check_boundaries(case, problems)
-    outlines = []
+def _build_terrain(case: Section, problems: Problems) -> Terrain:
+    outlines, wells = [], []
     for soil in case.soil:
         with problems.gather():
             outlines += [soil.where.polygon.boundary] if soil.where and soil.where.polygon else []
-    terrain = build_terrain(case.mesh, outlines)
+    for well in case.well:
+        with problems.gather():
+            wells.append(well.at)
+    return build_terrain(case.mesh, outlines, wells)
+
+
+def _assemble(case: Section, threads: int | None, problems: Problems) -> Assembly:
+    names = _check_flows(case, problems)
+    terrain = _build_terrain(case, problems)
     mesh = terrain.mesh
 
     rain = layers = soils = soil_boundaries = passages = None
     with problems.gather():
-        rain = Rain(terrain, case.forcing.rain, into_soil="surface" not in case)
+        rain = Rain(terrain, case.forcing.rain)
     if "surface" in case:
         patches = select_patches(case.boundary, "overland", terrain.edge_places(mesh.outer_edges), problems)
         with problems.gather():
@@ -106,17 +121,31 @@ def _assemble(case: Section, threads: int | None, problems: Problems) -> Assembl
     count = layers.count if layers else 0
     work = mesh.faces * (count + SURFACE_CELL_WEIGHT * (passages is not None))
     layout = Layout(mesh.faces, count + (passages is not None), len(pairs), choose_threads(threads, work))
-    pervious = np.zeros(mesh.faces, dtype=bool)
+    exposed = np.zeros(mesh.faces, dtype=bool)
+    with problems.gather():
+        if soil_boundaries:
+            exposed = ~soil_boundaries.held_ends[:, 0]
+            if case.surface and case.surface.impervious:
+                exposed &= ~case.surface.impervious.holds(terrain.face_places)
+    pervious = exposed & (passages is not None)
+    surface = ground = None
     processes: list[Process] = []
-    if passages:
+    with problems.gather():
+        if passages:
+            processes.append(surface := OverlandFlow(layout, passages, case.surface, patches, pervious))
+    with problems.gather():
+        if layers and soils and soil_boundaries and rain:
+            ground = RichardsFlow(layout, layers, soils, case.subsurface, soil_boundaries, pervious, rain.falling)
+            processes.append(ground)
+    builders: list[Callable[[], Process]] = [partial(Evapotranspiration, layout, terrain, ground, case, exposed)]
+    if ground:
+        builders += [partial(Well, layout, ground, keys) for keys in case.well]
+        builders += [partial(VolumeSource, ground, keys) for keys in case.source]
+    if (surface is not None, ground is not None) == ("surface" in case, "subsurface" in case):
+        builders += [partial(Gauge, mesh, surface, ground, keys) for keys in case.gauge]
+    for build in builders:
         with problems.gather():
-            if soil_boundaries:
-                pervious = ~soil_boundaries.held_ends[:, 0]
-                if case.surface.impervious:
-                    pervious &= ~case.surface.impervious.holds(terrain.face_places)
-            processes.append(OverlandFlow(layout, passages, case.surface, patches, pervious))
-    if layers and soils and soil_boundaries and rain:
-        processes.append(RichardsFlow(layout, layers, soils, case.subsurface, soil_boundaries, pervious, rain.falling))
+            processes.append(build())
     if problems.messages or rain is None:
         raise AlreadyReported
 

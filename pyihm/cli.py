@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pyihm._version import __version__
-from pyihm.errors import CaseError, CaseWarning, SolverError
+from pyihm.errors import CaseError, SolverError
 
 if TYPE_CHECKING:
     from pyihm.model import Model
@@ -87,7 +87,8 @@ def _run(arguments: argparse.Namespace) -> None:
     summary = model.run(arguments.output, overwrite=arguments.overwrite, progress=not arguments.quiet).summary
     if not arguments.quiet:
         print(
-            f"Finished: {summary['cells']} cells, {summary['steps']} steps, {summary['wall_seconds']:.2f} s, "
+            f"Finished{' with a warning' if summary['warnings'] else ''}: "
+            f"{summary['cells']} cells, {summary['steps']} steps, {summary['wall_seconds']:.2f} s, "
             f"balance error {summary['balance_error_relative']:.0e}.\n"
             f"Results are in {arguments.output.resolve()}: series.csv, fields.nc and summary.json."
         )
@@ -125,7 +126,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         parser.error("give a command")
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("default", CaseWarning)
+            warnings.simplefilter("default", UserWarning)
             warnings.showwarning = _show_warning
             arguments.command(arguments)
     except CaseError as error:

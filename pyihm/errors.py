@@ -18,5 +18,9 @@ class CaseWarning(UserWarning):
     """Input that can be run, but is probably not what was meant."""
 
 
+class BudgetWarning(UserWarning):
+    """The water budget of a run does not close."""
+
+
 class SolverError(RuntimeError):
     """The solver could not go on. The message gives the time and the position of the worst cell."""

@@ -2,26 +2,34 @@
 
 import os
 import time as clock
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
+
 from pyihm._version import __version__
 from pyihm.arrays import Floats
 from pyihm.assembly import assemble
-from pyihm.case.problems import Problems, suggest
+from pyihm.case.problems import BadValue, Problems, suggest
 from pyihm.case.reader import load_toml, read_case, with_changes
+from pyihm.errors import BudgetWarning
 from pyihm.output.fields import RESULTS_FORMAT
 from pyihm.output.results import Results
 from pyihm.recorder import Recorder
 from pyihm.solvers.bdf import Bdf
 from pyihm.solvers.dense_output import Span
+from pyihm.solvers.integrator import Integrator
+from pyihm.solvers.ode import Ode
 from pyihm.solvers.steady import solve_steady
 from pyihm.system import Snapshot
 
 # A steady state's balance is that of its rates over this many seconds.
 STEADY_PERIOD = 365.25 * 86400
+# A relative balance error above this is reported. Only CVODE comes near it.
+LARGEST_DRIFT = 1e-3
 
 
 class Model:
@@ -58,12 +66,35 @@ class Model:
         self._assembly = assemble(case, threads, problems)
         self._system = self._assembly.system
         self._recorder = Recorder(case, self._assembly)
-        self._integrator = Bdf(self._system, case.solver.tolerance, self.end_time)
+        self._integrator = self._choose_integrator()
         self._time = 0.0
+        self._warnings: list[str] = []
         self._state: Snapshot | None = None
         self._steady: Snapshot | None = None
         self._finished: Results | None = None
         self._seconds = clock.perf_counter() - began
+
+    def _choose_integrator(self) -> Integrator:
+        solver, system = self._case.solver, self._system
+        if solver.integrator == "bdf" or self._case.time.steady:
+            return Bdf(system, solver.tolerance, self.end_time)
+        from pyihm.solvers.cvode import Cvode
+
+        try:
+            return Cvode(system, solver.tolerance, self.end_time, self._ode(system.initial_u), solver.cvode_library)
+        except BadValue as error:
+            raise solver.fault("cvode_library", str(error)) from None
+
+    def ode(self) -> Ode:
+        """The model's equations from its present state, for your own integrator. Stepping them leaves it alone."""
+        return self._ode(self._present().u)
+
+    def _ode(self, y0: Floats) -> Ode:
+        def read(name: str, time: float, u: Floats) -> Floats:
+            unknown = np.full(self._system.infiltrated.stop, np.nan)  # the user's integrator keeps no totals
+            return self._read(name, self._system.snapshot(time, u, self._system.engine.hold(u)[0], unknown, unknown))
+
+        return Ode(self._system, y0, self._case.solver.tolerance, self.end_time, read)
 
     @property
     def time(self) -> float:
@@ -77,8 +108,11 @@ class Model:
 
     def __getitem__(self, name: str) -> Floats:
         """A copy of a variable of fields.nc at the present time: [face] or [layer, face]."""
+        return self._read(name, self._present())
+
+    def _read(self, name: str, state: Snapshot) -> Floats:
         if name in self._system.variables:
-            return self._assembly.for_user(self._system.variables[name](self._present()))
+            return self._assembly.for_user(self._system.read([name], state)[name])
         geometry = self._assembly.geometry()
         if name not in geometry:
             raise KeyError(f"this case has no variable '{name}'; {suggest(name, [*self._system.variables, *geometry])}")
@@ -110,10 +144,19 @@ class Model:
                 if after_step:
                     after_step()
                 if self._time == time:
+                    self._watch_budget()
                     return
                 integrator.step(self.end_time if self._time < self.end_time else time)
         finally:
             self._seconds += clock.perf_counter() - began
+
+    def _watch_budget(self) -> None:
+        if not self._warnings and (error := self._balance_error()) > LARGEST_DRIFT:
+            self._warnings.append(
+                f"the water budget has drifted: by {self._time:g} s the balance error is {error:.1e} of the water that "
+                'crossed the boundaries. Use a smaller solver.tolerance, or integrator = "bdf"'
+            )
+            warnings.warn(self._warnings[0], BudgetWarning, stacklevel=4)
 
     def _solve_steady(self) -> None:
         began = clock.perf_counter()
@@ -178,4 +221,5 @@ class Model:
             **asdict(self._integrator.effort),
             "wall_seconds": self._seconds,
             "balance_error_relative": float(self._balance_error()),
+            "warnings": list(self._warnings),
         }

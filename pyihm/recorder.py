@@ -30,7 +30,7 @@ class Recorder:
                 raise case.time.fault(key, f"asks for {end / every:.3g} outputs; the limit is {most:.0e}")
         self._row_times = Schedule(case.time.output_every or end / DEFAULT_ROWS, end)
         self._frame_times = Schedule(case.time.fields_every or end, end)
-        self._columns = SeriesColumns(self._system, assembly.boundary_names, [probe.name for probe in assembly.probes])
+        self._columns = SeriesColumns(self._system, assembly.flow_names, [probe.name for probe in assembly.probes])
         self._rows: list[list[float]] = []
         self._frames: list[dict[str, Any]] = []
         self._last_frame_time = -1.0
@@ -75,7 +75,7 @@ class Recorder:
     def _add_row(self, row: list[float], state: Snapshot | None) -> None:
         if state:
             probes = self._assembly.probes
-            values = {name: self._system.variables[name](state) for name in {probe.variable for probe in probes}}
+            values = self._system.read({probe.variable for probe in probes}, state)
             row += [probe.read(values[probe.variable]) for probe in probes]
         self._rows.append(row)
         if self._folder:
@@ -83,7 +83,9 @@ class Recorder:
 
     def _add_frame(self, state: Snapshot) -> None:
         frame: dict[str, Any] = {"time": state.time}
-        frame |= {name: self._assembly.for_user(compute(state)) for name, compute in self._system.variables.items()}
+        frame |= {
+            name: self._assembly.for_user(v) for name, v in self._system.read(self._system.variables, state).items()
+        }
         self._last_frame_time = state.time
         if self._folder:
             self._folder.fields.append(frame)

@@ -1,6 +1,6 @@
 """The contract between processes and solvers, d M(u)/dt = F(t, u), and the water budget."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -11,6 +11,7 @@ from pyihm._kernels.multigrid import Level
 from pyihm._kernels.term import Term
 from pyihm.arrays import Floats, Mask
 from pyihm.case.values import Field, Places
+from pyihm.errors import SolverError
 
 # Flows below this share of the stored water are lost in its rounding, and count as none.
 NEGLIGIBLE_CROSSING = 1e-7
@@ -70,6 +71,7 @@ class Process:
         self.flows: list[Flow] = []
         self.forcings: list[Field] = []
         self.variables: dict[str, Callable[[Snapshot], Floats]] = {}  # [face] or [face, layer]
+        self.fluxes: dict[str, Callable[[], Floats]] = {}  # variables at the state last evaluated
 
     def initialise(self, u: Floats) -> None:
         """Write the process's part of the initial state [face, slot]."""
@@ -97,7 +99,9 @@ class System:
         self.layout, self.processes = layout, processes
         self.engine = Engine([term for p in processes for term in p.terms], preconditioner, layout.threads)
         self.stores = [store for p in processes for store in p.stores]
-        self.variables = {name: compute for p in processes for name, compute in p.variables.items()}
+        self._variables = {name: compute for p in processes for name, compute in p.variables.items()}
+        self._fluxes = {name: compute for p in processes for name, compute in p.fluxes.items()}
+        self.variables = [*self._variables, *self._fluxes]
 
         self._flows = [flow for p in processes for flow in p.flows]
         self.flow_keys = list(dict.fromkeys((flow.kind, flow.name) for flow in self._flows))
@@ -171,6 +175,14 @@ class System:
     def snapshot(self, time: float, u: Floats, water: Floats, totals: Floats, rates: Floats) -> Snapshot:
         return Snapshot(time, u, water, self.by_store(water - self.initial_water), totals, rates)
 
+    def read(self, names: Iterable[str], state: Snapshot) -> dict[str, Floats]:
+        """Variables of a state, as [face] or [face, layer]. At a jump, fluxes are those before it."""
+        names = list(names)
+        if self._fluxes.keys() & names:
+            self.force(max(np.nextafter(state.time, -np.inf), np.nextafter(0.0, 1.0)))
+            self.engine.evaluate(state.u)
+        return {name: self._fluxes[name]() if name in self._fluxes else self._variables[name](state) for name in names}
+
     def start(self) -> Snapshot:
         """The state at 0 s."""
         self.force(np.nextafter(0.0, 1.0))
@@ -214,9 +226,11 @@ class System:
         """Set up Newton's matrix at u, which must be the state last evaluated."""
         self.engine.factor(gamma, self._least_capacity * (u < 0))
 
-    def describe(self, unknown: int) -> str:
-        """Where an unknown is, for messages."""
-        face, slot = divmod(unknown, self.layout.height)
+    def failure(self, time: float, cause: str, blame: Floats) -> SolverError:
+        """An error that names the cell with the most blame."""
+        face, slot = divmod(int(np.argmax(np.nan_to_num(np.abs(blame), nan=np.inf))), self.layout.height)
         [store] = [store for store in self.stores if store.slots.start <= slot < store.slots.stop]
-        cell = face * (store.slots.stop - store.slots.start) + slot - store.slots.start
-        return f"the {store.name} cell at {store.places.describe(cell)}"
+        place = store.places.describe(face * (store.slots.stop - store.slots.start) + slot - store.slots.start)
+        return SolverError(
+            f"the solver failed at t = {time:.9g} s: {cause}. The worst is the {store.name} cell at {place}"
+        )

@@ -24,6 +24,13 @@ VARIABLES = {
     "infiltrated_depth": Variable(
         "m", "face", "Water that has entered the soil through the ground, less what came out"
     ),
+    "saturation": Variable("1", "cell", "Water content over its saturated value", bounded=True),
+    "darcy_velocity_x": Variable("m s-1", "cell", "Darcy flux along x"),
+    "darcy_velocity_y": Variable("m s-1", "cell", "Darcy flux along y"),
+    "darcy_velocity_z": Variable("m s-1", "cell", "Darcy flux, upward"),
+    "discharge_x": Variable("m2 s-1", "face", "Overland flow per unit width, along x", "surface"),
+    "discharge_y": Variable("m2 s-1", "face", "Overland flow per unit width, along y", "surface"),
+    "exchange_flux": Variable("m s-1", "face", "Flow into the soil through the ground; negative for exfiltration"),
 }
 
 # What does not change in a run.

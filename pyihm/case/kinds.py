@@ -91,7 +91,7 @@ NAME = Kind("name", _column_name)
 
 def choice(*words: str) -> Kind:
     def read(raw: object, context: Context) -> str:
-        word = re.sub(r"[ _]", "-", raw.strip().lower()) if isinstance(raw, str) else None
+        word = re.sub(r"[ _.]", "-", raw.strip().lower()) if isinstance(raw, str) else None
         if word is None or word not in words:
             raise BadValue(f"unknown choice {raw!r:.80}; {suggest(str(raw), words)}")
         return word
@@ -320,4 +320,5 @@ def _faces(raw: Any, context: Context) -> list[list[int]]:
 
 
 FACES = Kind("list of lists of node numbers", _faces)
+LINE = Kind("list of [x, y]", lambda raw, context: shapes.coordinates(raw, 2))
 NODES = Kind("list of [x, y] or [x, y, z]", lambda raw, context: shapes.coordinates(raw, 3, (2, 3)))

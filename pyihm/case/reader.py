@@ -71,4 +71,7 @@ def read_case(raw: Mapping[str, Any], source: str, folder: Path, problems: Probl
         problems.add(case.label(), "there is nothing to solve: give [surface], [subsurface] or both")
     if ("soil" in case) != ("subsurface" in case):
         problems.add(case.label("soil"), "[subsurface] and [[soil]] go together: give both or neither")
+    for name in ("vegetation", "well", "source"):
+        if raw.get(name) and "subsurface" not in case:
+            problems.add(case.label(name), "needs a [subsurface] table")
     return case

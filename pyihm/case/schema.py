@@ -7,7 +7,7 @@ from pyihm.case.kinds import FLAG, NAME, PATH, PLAN, REGION, TEXT, Context, Kind
 from pyihm.case.problems import BadValue
 from pyihm.case.sections import REQUIRED, Key, Keys, Section
 from pyihm.case.soil_data import SOIL_TABLE, TEXTURES
-from pyihm.case.units import AREA, DISCHARGE, LENGTH, NUMBER, PER_LENGTH, ROUGHNESS, SPEED, TIME
+from pyihm.case.units import AREA, DISCHARGE, LENGTH, NUMBER, PER_LENGTH, PER_TIME, ROUGHNESS, SPEED, TIME
 
 FORMAT = 1
 
@@ -106,6 +106,9 @@ SUBSURFACE_KEYS = Keys(
             "The second shifts every interface up by half a layer, so that the top cell has half its thickness.",
             "cell-centred",
         ),
+        "minimum_head": Key(
+            quantity(LENGTH, at_most=0), "The pressure head to which evaporation can dry the ground.", -100
+        ),
         "face_conductivity": Key(
             choice("limited", "upstream", "arithmetic"), "How kr is averaged between cells.", "limited"
         ),
@@ -157,22 +160,78 @@ SOIL_KEYS = Keys(
     repeated=True,
 )
 
-FORCING_KEYS = Keys({"rain": Key(series(SPEED, at_least=0), "Per plan area.", 0)})
+FORCING_KEYS = Keys(
+    {
+        "rain": Key(series(SPEED, at_least=0), "Per plan area.", 0),
+        "potential_evapotranspiration": Key(
+            series(SPEED, at_least=0), "Met by roots under the vegetation's cover, and elsewhere by ponds and soil.", 0
+        ),
+    }
+)
+
+VEGETATION_KEYS = Keys(
+    {
+        "cover": Key(series(NUMBER, at_least=0, at_most=1), "The roots' share of potential evapotranspiration.", 1),
+        "root_depth": Key(field(LENGTH, above=0), "How deep the roots reach.", REQUIRED),
+        "roots": Key(choice("uniform", "tapered"), "Tapered roots thin linearly to nothing at their depth.", "uniform"),
+        "feddes": Key(
+            kinds.several(_length, "[h1, h2, h3, h4]", 4),
+            "Pressure heads. Uptake is nil above h1 and below h4, and full from h2 to h3.",
+            [-0.1, -0.25, -5, -150],
+        ),
+    }
+)
+
+WELL_KEYS = Keys(
+    {
+        "name": Key(NAME, "Heads its columns in series.csv. Default: well0, well1 and so on."),
+        "at": Key(
+            kinds.several(_length, "[x, y]", 2), "Its position. Triangles that pyihm makes have a node there.", REQUIRED
+        ),
+        "screen": Key(kinds.several(_length, "[bottom, top]", 2), "Elevations. Default: the whole soil."),
+        "radius": Key(quantity(LENGTH, above=0), "It sets the flow to a well with a given head.", 0.1),
+        "pumping_rate": Key(series(DISCHARGE), "Positive out. The pump slows as its screen runs dry."),
+        "head": Key(series(LENGTH), "The water level in the well."),
+    },
+    repeated=True,
+    one_of=("pumping_rate", "head"),
+)
+
+SOURCE_KEYS = Keys(
+    {
+        "name": Key(NAME, "Heads its columns in series.csv. Default: source0, source1 and so on."),
+        "where": Key(REGION, "Its soil cells. Default: all."),
+        "rate": Key(series(PER_TIME), "Water added per volume of soil; negative to take it out."),
+        "inflow": Key(series(DISCHARGE), "Water added in all, shared by volume; negative to take it out."),
+    },
+    repeated=True,
+    one_of=("rate", "inflow"),
+)
+
+GAUGE_KEYS = Keys(
+    {
+        "name": Key(NAME, "Heads its columns in series.csv. Default: gauge0, gauge1 and so on."),
+        "line": Key(kinds.LINE, "Flow counts as positive from its left to its right.", REQUIRED),
+        "on": Key(choice("both", "overland", "subsurface"), "The flow that it measures.", "both"),
+    },
+    repeated=True,
+)
 
 OVERLAND_TYPES = ("critical-depth", "normal-depth", "depth", "inflow")
-SOIL_TYPES = ("head", "pressure-head", "flux", "free-drainage")
+SOIL_TYPES = ("head", "pressure-head", "flux", "free-drainage", "seepage", "leaky")
 _BOUNDARY_VALUES = {
     "depth": series(LENGTH, at_least=0),
     "inflow": series(DISCHARGE, at_least=0),
     "head": series(LENGTH),
     "pressure-head": series(LENGTH),
     "flux": series(SPEED),
+    "leaky": series(LENGTH),
 }
 
 
 def boundary_type(boundary: Section) -> Kind:
     """On "overland": "critical-depth", "normal-depth", "depth", "inflow". Otherwise: "head", "pressure-head",
-    "flux", "free-drainage"."""
+    "flux", "free-drainage", "seepage", "leaky"."""
     return choice(*(OVERLAND_TYPES if boundary.on == "overland" else SOIL_TYPES))
 
 
@@ -193,6 +252,9 @@ BOUNDARY_KEYS = Keys(
             REQUIRED,
             ("type", tuple(_BOUNDARY_VALUES)),
         ),
+        "leakance": Key(
+            field(PER_TIME, above=0), "Flux per metre of head above `value`.", REQUIRED, ("type", ("leaky",))
+        ),
         "slope": Key(field(NUMBER, above=0), "Friction slope. Default: the bed's.", None, ("type", ("normal-depth",))),
     },
     repeated=True,
@@ -209,7 +271,8 @@ PROBE_KEYS = Keys(
 
 SOLVER_KEYS = Keys(
     {
-        "integrator": Key(choice("bdf"), "How time is stepped.", "bdf"),
+        "integrator": Key(choice("bdf", "cvode"), "How time is stepped. A steady state needs neither.", "bdf"),
+        "cvode_library": Key(choice("scikit-sundae", "scikits-odes"), "The binding of CVODE.", "scikit-sundae"),
         "tolerance": Key(quantity(NUMBER, at_least=1e-12, at_most=0.1), "Smaller is more exact.", 1e-4),
     }
 )
@@ -225,6 +288,10 @@ CASE_KEYS = Keys(
         "soil": Key(SOIL_KEYS, "The materials of the subsurface."),
         "forcing": Key(FORCING_KEYS, "The weather.", {}),
         "boundary": Key(BOUNDARY_KEYS, "Open boundaries. The domain is closed wherever none applies."),
+        "vegetation": Key(VEGETATION_KEYS, "Root water uptake."),
+        "well": Key(WELL_KEYS, "Wells."),
+        "source": Key(SOURCE_KEYS, "Volume sources in the soil."),
+        "gauge": Key(GAUGE_KEYS, "Lines across which flow goes to series.csv."),
         "probe": Key(PROBE_KEYS, "Points whose values go to series.csv."),
         "solver": Key(SOLVER_KEYS, "Numerical settings.", {}),
     }

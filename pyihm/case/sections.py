@@ -46,6 +46,11 @@ class Section:
     def __contains__(self, key: str) -> bool:
         return key in self._given
 
+    @property
+    def known_as(self) -> str:
+        """The name of an entry in an array of tables, or else its table's and its number, as in well0."""
+        return self.name or self._path.replace("[", "").replace("]", "")
+
     def label(self, key: str = "") -> str:
         """The file and the dotted key, as messages give them."""
         return ": ".join(filter(None, [self._source, self.dotted(key)]))

@@ -136,7 +136,10 @@ def _triangles(keys: Section, outlines: Sequence[Any], points: Sequence[Any]) ->
             if not domain.intersects(shape):
                 raise keys.fault(name, f"{name[:-1]} {number} lies outside the mesh")
     check_size(2 * domain.area / keys.max_area, keys.label("max_area"))
-    lines, nodes = [*(keys.lines or []), *outlines], [*(keys.points or []), *filter(domain.contains, points)]
+    lines, nodes = (
+        [*(keys.lines or []), *outlines],
+        [*(keys.points or []), *filter(domain.intersects, map(shapely.Point, points))],
+    )
     refinements = []
     for entry in keys.refine:
         shape = shapely.union_all([*(entry.points or []), *(entry.lines or []), *(entry.polygons or [])])

@@ -74,6 +74,6 @@ def pseudo_laplacian(mesh: PlanMesh) -> Floats:
     inertia = sum_by(node, nearness[:, None, None] * _outer(offset), nodes)
     moment = sum_by(node, nearness[:, None] * offset, nodes)
     inertia[mesh.on_boundary], moment[mesh.on_boundary] = np.eye(2), 0.0
-    multiplier = np.linalg.solve(inertia, -moment[..., None])[..., 0]
+    multiplier = np.linalg.solve(inertia, -moment[..., None])[..., 0].astype(float)
     weight = nearness * (1 + dot(multiplier[node], offset))
     return weight / sum_by(node, weight, nodes)[node]

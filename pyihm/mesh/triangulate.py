@@ -77,7 +77,7 @@ def triangulate(
     given = np.unique(shapely.get_coordinates(list(points)) - origin, axis=0)
     given = given[shapely.distance(shapely.multipoints(corners), shapely.points(given)) > 1e-6 * sizes.smallest]
 
-    mesher = cdt.Triangulation(
+    mesher: Any = cdt.Triangulation(
         cdt.VertexInsertionOrder.AUTO, cdt.IntersectingConstraintEdges.TRY_RESOLVE, 1e-7 * sizes.smallest
     )
     mesher.insert_vertices(np.concatenate([corners, given]))
@@ -96,12 +96,12 @@ def triangulate(
     return nodes[used] + origin, triangles.reshape(-1, 3)
 
 
-def _arrays(mesher: cdt.Triangulation) -> tuple[Floats, Integers]:
+def _arrays(mesher: Any) -> tuple[Floats, Integers]:
     vertices = mesher.vertices_array()
     return np.column_stack([vertices["x"], vertices["y"]]), mesher.triangles_array()["vertices"].astype(np.intp)
 
 
-def _inside(mesher: cdt.Triangulation, domain: Any) -> Any:
+def _inside(mesher: Any, domain: Any) -> Any:
     nodes, triangles = _arrays(mesher)
     corners = nodes[triangles]
     one, two = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
@@ -110,7 +110,7 @@ def _inside(mesher: cdt.Triangulation, domain: Any) -> Any:
     return shapely.contains_xy(domain, *corners.mean(axis=1).T) & solid
 
 
-def _grade(mesher: cdt.Triangulation, domain: Any, sizes: _Sizes, linework: Any) -> None:
+def _grade(mesher: Any, domain: Any, sizes: _Sizes, linework: Any) -> None:
     """The mesher knows one area limit, so split the triangles that are too large here, a round at a time."""
     shapely.prepare(linework)
     while True:

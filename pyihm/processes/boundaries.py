@@ -31,15 +31,11 @@ class Patch:
         return self.value.at(self.places, time)
 
 
-def boundary_name(number: int, boundary: Section) -> str:
-    return boundary.name or f"boundary{number}"
-
-
 def select_patches(boundaries: Sequence[Section], on: str, candidates: Places, problems: Problems) -> list[Patch]:
     """The boundaries on one part of the domain's skin. Where two apply, the later one wins."""
     patches: list[Patch] = []
     taken = np.zeros(candidates.x.shape, dtype=bool)
-    for number, keys in reversed(list(enumerate(boundaries))):
+    for keys in reversed(boundaries):
         with problems.gather(keys.label("where")):
             if keys.on != on:
                 continue
@@ -55,7 +51,7 @@ def select_patches(boundaries: Sequence[Section], on: str, candidates: Places, p
             if not chosen.any():
                 raise keys.fault("where", "selects no face that a later boundary does not take")
             taken |= chosen
-            patch = Patch(keys, boundary_name(number, keys), keys.type, keys.value, chosen, candidates[chosen])
+            patch = Patch(keys, keys.known_as, keys.type, keys.value, chosen, candidates[chosen])
             if patch.value is not None:
                 patch.value_at(0.0)
             patches.insert(0, patch)

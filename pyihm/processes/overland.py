@@ -11,6 +11,7 @@ from pyihm.arrays import Floats, Integers, Mask, group_by
 from pyihm.case.sections import Section
 from pyihm.processes.boundaries import Patch
 from pyihm.processes.passages import Passages
+from pyihm.processes.velocities import discharge
 from pyihm.system import Flow, Layout, Process, Snapshot, Store
 
 # The error in depth that a tolerance of 1 allows: this many metres, plus a multiple of the depth.
@@ -60,6 +61,7 @@ class OverlandFlow(Process):
         scale = DEPTH_SCALE * mesh.area[:, None]
         self.stores = [Store("surface", slice(0, 1), terrain.face_places, scale, SCALE_PER_DEPTH, never_negative=True)]
         self.variables = {"water_depth": self._depth}
+        self.fluxes = {f"discharge_{name}": partial(self._discharge, axis) for axis, name in enumerate("xy")}
 
         self._depths: list[tuple[Patch, Integers]] = []
         self._inflows: list[tuple[Patch, Integers]] = []
@@ -71,13 +73,21 @@ class OverlandFlow(Process):
                 self.flows.append(Flow("outflow", patch.name, partial(self._supplied, edges)))
             else:
                 rows = np.flatnonzero(passages.patch == number)
-                self.flows.append(Flow("outflow", patch.name, partial(self.flow.take, rows), patch.type != "depth"))
+                self.flows.append(Flow("outflow", patch.name, partial(self._carried, rows), patch.type != "depth"))
                 if patch.type == "depth":
                     self._depths.append((patch, rows))
         self.forcings = [patch.value for patch in patches if patch.value is not None]
 
     def _depth(self, state: Snapshot) -> Floats:
         return state.u[:: self._height]
+
+    def _discharge(self, axis: int) -> Floats:
+        passages, mesh = self.passages, self.passages.mesh
+        along_passages = discharge(mesh, passages.ends, self.flow, passages.geometry["reach"][..., axis])
+        return along_passages + discharge(mesh, mesh.edge_faces, -self.edge_inflow, mesh.reach[..., axis])
+
+    def _carried(self, rows: Integers) -> Floats:
+        return self.flow[rows]
 
     def _supplied(self, edges: Integers) -> Floats:
         return -self.edge_inflow[edges]

@@ -57,13 +57,15 @@ class Passages:
         extra["conveyance"][:, 0] = np.sqrt(mesh.area[face] / self.manning[:, face].prod(axis=0))
         extra["per_distance"], extra["outer_ground"] = 1 / distance, ground - terrain.datum
         extra["bed_across"] = (terrain.at_faces[face] - ground) / distance
+        way = np.where(target[:, None] < 0, mesh.midpoint[outlet], mesh.centre[target]) - mesh.centre[face]
+        extra["reach"] = np.stack([way, -way], axis=1) / 2
 
         ends = np.concatenate([mesh.edge_faces, np.column_stack([face, target])])
         patch_of = np.concatenate([patch_of, np.where(outlet < 0, -1, patch_of[outlet])])
         between = np.flatnonzero(ends[:, 1] >= 0)
         kept = np.concatenate([between, np.flatnonzero(patch_of >= 0)])
         self.ends, self.patch, self.pairs = ends[kept], patch_of[kept], ends[between]
-        self.edge = np.where(kept < mesh.edges, kept, -1)
+        self.edge = np.concatenate([np.arange(mesh.edges), outlet])[kept]  # -1 for a spill between faces
         self.geometry = np.concatenate([edges, extra])[kept]
         self.law = np.concatenate([law, np.full(len(spills), int(Law.SPILL))])[kept]
         self.bank = np.concatenate([np.zeros(mesh.edges, dtype=np.intp), bank])[kept]

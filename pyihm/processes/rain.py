@@ -9,9 +9,9 @@ from pyihm.system import Flow, Process
 
 
 class Rain(Process):
-    def __init__(self, terrain: Terrain, rate: Field, into_soil: bool) -> None:
+    def __init__(self, terrain: Terrain, rate: Field) -> None:
         super().__init__()
-        self._terrain, self._rate, self._into_soil = terrain, rate, into_soil
+        self._terrain, self._rate = terrain, rate
         rate.at(terrain.face_places)
         self.falling = np.zeros(terrain.mesh.faces)  # m3/s
         self.forcings = [rate]
@@ -20,6 +20,3 @@ class Rain(Process):
     def force(self, time: float, source: Floats) -> None:
         self.falling[:] = self._rate.at(self._terrain.face_places, time) * self._terrain.mesh.area
         source[:, 0] += self.falling
-
-    def infiltration(self) -> Floats | float:
-        return self.falling if self._into_soil else 0.0

@@ -4,16 +4,18 @@ from functools import partial
 
 import numpy as np
 
-from pyihm._kernels.drainage import Drainage
 from pyihm._kernels.richards import Condition, Richards
+from pyihm._kernels.sinks import Sink
 from pyihm._kernels.soil import SoilWater
 from pyihm.arrays import Floats, Integers, Mask, group_by
 from pyihm.case.sections import Section
 from pyihm.mesh.layers import Layers
 from pyihm.processes.conductances import Lateral, Vertical
+from pyihm.processes.sinks import CellSinks
 from pyihm.processes.soil_boundaries import HELD, SoilBoundaries, SoilPatch
 from pyihm.processes.soil_state import initial_pressure, water_table
 from pyihm.processes.soils import Soils
+from pyihm.processes.velocities import darcy_velocity
 from pyihm.processes.vertex_heads import build_cross_terms
 from pyihm.system import Flow, Layout, Process, Snapshot, Store
 
@@ -25,6 +27,7 @@ LEAST_CAPACITY = 1e-12
 ALLOWANCE = {"limited": 0.75, "upstream": 0.0, "arithmetic": 1e100}
 # A common node is a dual node at the top cell's centre, tied to it this many times as tightly.
 COMMON_NODE_TIE = 1e4
+SINKS = {"free-drainage": Sink.DRAINAGE, "seepage": Sink.SEEPAGE, "leaky": Sink.LEAK}
 
 
 class RichardsFlow(Process):
@@ -70,17 +73,26 @@ class RichardsFlow(Process):
             "pressure_head": self.pressure_head,
             "head": lambda state: self.pressure_head(state) + layers.z,
             "water_content": self.water_content,
+            "saturation": lambda state: self.water_content(state) / soils.theta_s,
             "water_table_elevation": lambda state: water_table(self.pressure_head(state), layers.z),
             "infiltrated_depth": lambda state: state.totals[-layout.faces :] / layers.mesh.area,
         }
+        self._rain = rain
+        self.fluxes = {f"darcy_velocity_{name}": partial(self._velocity, axis) for axis, name in enumerate("xyz")}
+        self.fluxes["exchange_flux"] = lambda: self.infiltration() / layers.mesh.area
         self._supplied = {entry.patch.name: np.zeros(len(entry.face)) for entry in boundaries.of_type("flux")}
-        for entry in boundaries.of_type(*HELD, "flux"):
-            self.flows.append(Flow("outflow", entry.patch.name, partial(self.outflow, entry)))
-        for entry in boundaries.of_type("free-drainage"):
-            outflow, cell = np.zeros(len(entry.face)), entry.face * layers.count + entry.layer
-            saturated = boundaries.gravity_outflow(entry, soils)
-            self.terms.append(Drainage(self.soil_water, cell=cell, saturated_outflow=saturated, outflow=outflow))
-            self.flows.append(Flow("outflow", entry.patch.name, outflow.view, continuous=True))
+        self._sinks: dict[str, CellSinks] = {}
+        for entry in boundaries.of_type(*SINKS):
+            cell = entry.face * layers.count + entry.layer
+            level = entry.patch.places.z - layers.z.flat[cell]
+            sinks = CellSinks(
+                self.soil_water, cell, SINKS[entry.patch.type], boundaries.coefficient(entry, soils), level
+            )
+            self._sinks[entry.patch.name] = sinks
+            self.terms.append(sinks.term)
+        for entry in boundaries.patches:
+            smooth = entry.patch.type == "free-drainage"
+            self.flows.append(Flow("outflow", entry.patch.name, partial(self.outflow, entry), continuous=smooth))
         self.forcings = [entry.patch.value for entry in boundaries.patches if entry.patch.value is not None]
 
     def _build_flow(self, keys: Section, pervious: Mask, rain: Floats) -> Richards:
@@ -113,7 +125,7 @@ class RichardsFlow(Process):
             elevation=np.concatenate([layers.z, layers.side_places(ghosts).z]) - datum,
             vertical_conductance=vertical.conductance,
             upper_share=vertical.upper_share,
-            mixed_column=np.diff(soils.curve, axis=1).any(axis=1),
+            mixed_column=np.ptp(soils.curve, axis=1) > 0,
             end_condition=end_condition,
             end_pressure=self._end_pressure,
             end_elevation=end_elevation,
@@ -141,7 +153,9 @@ class RichardsFlow(Process):
         return self.soils.theta_s - (self.soils.theta_s - self.soils.theta_r) * (1 - saturation)
 
     def outflow(self, entry: SoilPatch) -> Floats:
-        """m3/s out through each face of a boundary with a given head or flux."""
+        """m3/s out through each face of a boundary."""
+        if entry.patch.type in SINKS:
+            return self._sinks[entry.patch.name].outflow
         if entry.patch.type == "flux":
             return -self._supplied[entry.patch.name]
         if entry.on == "sides":
@@ -152,6 +166,10 @@ class RichardsFlow(Process):
         u[:, self.slots] = self._initial
 
     def force(self, time: float, source: Floats) -> None:
+        for entry in self.boundaries.of_type("leaky"):
+            self._sinks[entry.patch.name].threshold[:] = (
+                entry.patch.value_at(time) - self.layers.z[entry.face, entry.layer]
+            )
         for entry in self.boundaries.of_type(*HELD, "flux"):
             value = entry.patch.value_at(time)
             if entry.patch.type == "head":
@@ -164,9 +182,28 @@ class RichardsFlow(Process):
                 self._supplied[entry.patch.name] = value * entry.area
                 np.add.at(source, (entry.face, self.slots.start + entry.layer), value * entry.area)
 
+    def _through_end(self, on: str) -> Floats:
+        """[face]: m3/s downward through the top or the bottom."""
+        flow = self.downward_flow[:, 0 if on == "top" else -1].copy()
+        for entry in self.boundaries.patches:
+            if entry.on == on and entry.patch.type not in HELD:
+                flow[entry.face] += self.outflow(entry) * (-1 if on == "top" else 1)
+        return flow
+
     def infiltration(self) -> Floats:
-        through_top = self.downward_flow[:, 0].copy()
-        for entry in self.boundaries.of_type("flux"):
-            if entry.on == "top":
-                through_top[entry.face] += self._supplied[entry.patch.name]
-        return through_top
+        return self._through_end("top") + (self._rain if self.slots.start == 0 else 0.0)
+
+    def edge_flow(self, edges: Integers) -> Floats:
+        """[edge, layer]: m3/s out of each edge's first face, at the state last evaluated."""
+        mesh = self.layers.mesh
+        outer = np.zeros((len(mesh.outer_edges), self.layers.count))
+        for entry in self.boundaries.patches:
+            if entry.on == "sides":
+                outer[entry.edge - mesh.inner_edges, entry.layer] = self.outflow(entry)
+        flow, inner = np.empty((len(edges), self.layers.count)), edges < mesh.inner_edges
+        flow[inner], flow[~inner] = self.lateral_flow[edges[inner]], outer[edges[~inner] - mesh.inner_edges]
+        return flow
+
+    def _velocity(self, axis: int) -> Floats:
+        downward = np.column_stack([self.infiltration(), self.downward_flow[:, 1:-1], self._through_end("bottom")])
+        return darcy_velocity(self.layers, self.edge_flow(np.arange(self.layers.mesh.edges)), downward, axis)

@@ -59,7 +59,22 @@ class SoilBoundaries:
     def ghost_of(self, entry: SoilPatch) -> Integers:
         return np.searchsorted(self.ghost_edges, entry.edge)
 
-    def gravity_outflow(self, entry: SoilPatch, soils: Soils) -> Floats:
+    def coefficient(self, entry: SoilPatch, soils: Soils) -> Floats:
+        """Of a boundary whose flow depends on its own cells alone: m3/s for free drainage, otherwise m2/s."""
+        if entry.patch.type == "free-drainage":
+            return self._gravity_outflow(entry, soils)
+        cell, mesh = (entry.face, entry.layer), self.layers.mesh
+        resistance = self.layers.thickness[cell] / 2 / soils.kz[cell]
+        if entry.on == "sides":
+            normal = mesh.normal[entry.edge]
+            resistance = dot(mesh.reach[entry.edge, 0], normal) / dot(
+                apply_tensor(soils.horizontal[cell], normal), normal
+            )
+        if entry.patch.type == "leaky":
+            resistance = resistance + 1 / entry.patch.keys.leakance.at(entry.patch.places)
+        return entry.area / resistance
+
+    def _gravity_outflow(self, entry: SoilPatch, soils: Soils) -> Floats:
         """m3/s from saturated soil whose pressure head changes neither with depth nor along the layer."""
         cell = entry.face, entry.layer
         if entry.on == "bottom":

@@ -4,58 +4,59 @@ A step solves M(u) - history = gamma F(t, u), and integrates every boundary flow
 so water is conserved by construction. After a jump in the forcing the first step is backward Euler.
 """
 
+from typing import Any
+
 import numpy as np
 
 from pyihm.arrays import Floats
 from pyihm.solvers.dense_output import Span
-from pyihm.solvers.newton import Effort, Newton, Solution, Step
+from pyihm.solvers.integrator import Integrator
+from pyihm.solvers.newton import Newton, Solution, Step
 from pyihm.system import Snapshot, System
 
 SAFETY, MOST_GROWTH, MOST_SHRINKING = 0.85, 2.0, 0.2
 # The first step after a jump is this share of the one before, and the second may grow by as much.
 RESTART_SHARE = 0.25
 FIRST_STEP_SHARE = 1e-4  # of the time to the first stop
-# Forcing given by a formula or function of time is sampled at least this many times in the run.
-LEAST_SAMPLES = 200
 # The bend of a hydrograph in one step that a tolerance of 1 allows, over the peak of all boundary flows together.
 HYDROGRAPH_SCALE = 5.0
 PATIENCE = 8  # Newton iterations; more after each failure, as some problems do not ease with the step
 MOST_FAILURES = 30  # in a row
-# The run has stalled if this many steps in a row cover less than this share of the time to the end.
-STALL_STEPS, STALL_SHARE = 2000, 1e-7
 
 
-class Bdf:
+class Bdf(Integrator):
+    # What changes from step to step. Each is replaced and never altered in place, so a copy of these is a save.
+    _STATE = ("span", "_points", "_slopes", "_owed", "_proposed", "_peak_crossing", "_since_jump")
+
     def __init__(self, system: System, tolerance: float, duration: float) -> None:
-        self.system, self.tolerance, self._duration = system, tolerance, duration
-        self.effort = Effort()
+        super().__init__(system, duration)
+        self.tolerance = tolerance
         self._newton = Newton(system, self.effort)
-        self._longest = duration / LEAST_SAMPLES if system.unforeseeable else np.inf
-        self._proposed = np.inf
-        self._least_flow = 1e-4 * system.scale.sum() / max(duration, 1e-9)
-        self._stall_mark = self._peak_crossing = 0.0
+        self._least_flow = 1e-4 * system.scale.sum() / max(duration, 1e-9)  # m3/s; keeps a hydrograph's scale finite
+        self._proposed, self._peak_crossing, self._since_jump = np.inf, 0.0, 0
+        self._errors: Floats | None = None  # of the last attempt, if Newton converged
         self.restart(system.start())
 
-    @property
-    def now(self) -> Snapshot:
-        return self.span.points[-1]
-
-    def restart(self, state: Snapshot, owed: Floats | None = None) -> None:
-        """Go on from `state` with no history, as after a jump in the forcing."""
+    def restart(self, state: Snapshot) -> None:
         self.span = Span(self.system, [state], after_jump=False)
         self._points = [state]
         self._slopes: list[Floats] = []  # dM/dt at the last two points
-        self._owed = [np.zeros(len(self.system.stores)) if owed is None else owed]
+        self._owed = [np.zeros(len(self.system.stores))]
+
+    def save(self) -> Any:
+        return {name: getattr(self, name) for name in self._STATE}
+
+    def restore(self, saved: Any) -> None:
+        vars(self).update(saved)
 
     def step(self, stop: float) -> None:
-        """Take one step, to no later than `stop` or the next breakpoint."""
         system, now = self.system, self.now
         jump = system.next_breakpoint(now.time)
         stop = min(stop, jump)
         if not self._slopes:
             self._begin(stop)
         for failures in range(MOST_FAILURES):
-            size = min(self._proposed, self._longest)
+            size = min(self._proposed, self.longest_step)
             if len(self._points) > 1:
                 size = min(size, (now.time - self._points[-2].time) / RESTART_SHARE)
             left = stop - now.time
@@ -63,19 +64,13 @@ class Bdf:
             if time == now.time:
                 break
             if self._attempt(time, failures):
-                self._check_progress()
+                self.count_step()
                 if time == jump:
                     self._points, self._slopes, self._owed = self._points[-1:], [], self._owed[-1:]
                 return
             self.effort.rejected_steps += 1
-        raise self._newton.failure(now.time, f"no step succeeds, down to {time - now.time:.3g} s", self._errors)
-
-    def _check_progress(self) -> None:
-        self.effort.steps += 1
-        if self.effort.steps % STALL_STEPS == 0:
-            covered, self._stall_mark = self.now.time - self._stall_mark, self.now.time
-            if 0 <= covered < STALL_SHARE * min(self._duration, 100 * self.now.time):
-                raise self._newton.failure(self.now.time, f"the last {STALL_STEPS} steps covered only {covered:.3g} s")
+        blame = self._newton.misfit() if self._errors is None else self._errors
+        raise system.failure(now.time, f"no step succeeds, down to {time - now.time:.3g} s", blame)
 
     def _begin(self, stop: float) -> None:
         """Take the slopes and the rates just after the jump."""

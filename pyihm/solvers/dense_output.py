@@ -14,13 +14,17 @@ class Span:
     def __init__(self, system: System, points: Sequence[Snapshot], after_jump: bool) -> None:
         self.system, self.points, self.after_jump = system, points, after_jump
 
+    def _around(self, time: float) -> tuple[Snapshot, Snapshot]:
+        """The snapshots on either side of a time."""
+        early = time < self.points[-2].time
+        return self.points[-2 - early], self.points[-1 - early]
+
     def _weights(self, time: float) -> list[float]:
         """Lagrange's; or those of a straight line, if the parabola would take a store below zero."""
         times = [point.time for point in self.points]
         weights = [float(np.prod([(time - b) / (a - b) for b in times if b != a])) for a in times]
         if len(times) == 3 and (self._blend(weights, "stored") + self.system.initial_storage < 0).any():
-            share = (time - times[1]) / (times[2] - times[1])
-            return [0.0, 1 - share, share]
+            return [float(np.interp(time, times, row)) for row in np.eye(3)]
         return weights
 
     def _blend(self, weights: Sequence[float], name: str) -> Floats:
@@ -32,16 +36,12 @@ class Span:
         end = self.points[-1]
         if time == end.time:
             return end.stored, end.totals, end.rates
-        weights, before = self._weights(time), self.points[-2].rates
+        weights, (before, after) = self._weights(time), self._around(time)
         rates = self._blend(weights, "rates")
-        if len(self.points) == 3:  # a rate that is monotone at the steps stays so between them
-            monotone = (end.rates - before) * (before - self.points[0].rates) >= 0
-            rates = np.where(
-                monotone, np.clip(rates, np.minimum(before, end.rates), np.maximum(before, end.rates)), rates
-            )
-        if (turned := (rates * before <= 0) & (rates * end.rates <= 0)).any():
-            share = (time - self.points[-2].time) / (end.time - self.points[-2].time)
-            rates = np.where(turned, before + share * (end.rates - before), rates)
+        low, high = np.minimum(before.rates, after.rates), np.maximum(before.rates, after.rates)
+        # A rate that is monotone at the steps stays so between them, and none changes sign unless they do.
+        monotone = (end.rates - self.points[-2].rates) * (self.points[-2].rates - self.points[0].rates) >= 0
+        rates = np.where(monotone | ((rates * low <= 0) & (rates * high <= 0)), np.clip(rates, low, high), rates)
         if self.after_jump:
             rates = np.where(self.system.may_jump, end.rates, rates)
         return self._blend(weights, "stored"), self._blend(weights, "totals"), rates
@@ -51,7 +51,7 @@ class Span:
         system, engine, end = self.system, self.system.engine, self.points[-1]
         if time == end.time:
             return end
-        weights, before = self._weights(time), self.points[-2]
+        weights, (before, end) = self._weights(time), self._around(time)
         stored, totals, rates = self.budget(time)
         u, target = self._blend(weights, "u"), self._blend(weights, "water")
         if self.after_jump:  # incompressible water answers a jump at once
@@ -68,9 +68,8 @@ class Span:
                 break
             target = water.copy()
             for store, amount in zip(system.stores, missing):
-                limit = system.part(high if amount > 0 else low, store)
                 room = np.abs(system.part(engine.hold(high if amount > 0 else low)[0] - water, store))
-                room = np.minimum(room, system.part(motion, store)) * (limit != system.part(u, store))
+                room = np.minimum(room, system.part(motion, store))
                 if room.sum() > 0:
                     system.part(target, store)[:] += amount * room / room.sum()
         return state

@@ -6,7 +6,7 @@ import numpy as np
 
 from pyihm._kernels.krylov import Gmres
 from pyihm.arrays import Floats
-from pyihm.errors import SolverError
+from pyihm.solvers.integrator import Effort
 from pyihm.system import System
 
 # Newton stops at these shares of the error that a step may make: in the mean, and in the worst cell.
@@ -19,14 +19,6 @@ BUDGET_SHARE, STORAGE_ROUNDING = 1e-11, 1e-16
 LARGEST_SCALING = 2e-3
 MOST_ITERATIONS = 60
 LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS = 0.02, 200
-
-
-@dataclass
-class Effort:
-    steps: int = 0
-    rejected_steps: int = 0
-    newton_iterations: int = 0
-    linear_iterations: int = 0
 
 
 @dataclass
@@ -62,7 +54,7 @@ class Newton:
 
         On success the engine is left linearised at the solution."""
         system = self.system
-        length = self._measure(u, step)
+        length = self._measure(u, step, exact=True)
         lengths = [length]
         for iteration in range(1, MOST_ITERATIONS + 1):
             if not np.isfinite(length):
@@ -81,8 +73,8 @@ class Newton:
                 break
         return None
 
-    def _measure(self, u: Floats, step: Step) -> float:
-        self.engine.evaluate(u, exact=False)
+    def _measure(self, u: Floats, step: Step, exact: bool = False) -> float:
+        self.engine.evaluate(u, exact)
         return self.engine.residual(step.history, step.gamma, self._row_weight, self._residual)
 
     def _search_line(self, u: Floats, step: Step, ceiling: float) -> tuple[Floats, float]:
@@ -147,10 +139,6 @@ class Newton:
                 return True
         return False
 
-    def failure(self, time: float, cause: str, errors: Floats | None = None) -> SolverError:
-        """An error that names the cell with the largest of `errors`; by default, of the last residual."""
-        size = np.abs(self._residual * self._row_weight if errors is None else errors)
-        worst = int(np.argmax(np.nan_to_num(size, nan=np.inf)))
-        return SolverError(
-            f"the solver failed at t = {time:.9g} s: {cause}. The worst is {self.system.describe(worst)}"
-        )
+    def misfit(self) -> Floats:
+        """The last residual, on the scale of each cell's errors."""
+        return self._residual * self._row_weight

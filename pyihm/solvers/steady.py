@@ -5,7 +5,8 @@ Every step conserves water, so a closed domain comes to rest with what it starte
 
 import numpy as np
 
-from pyihm.solvers.newton import Effort, Newton, Step
+from pyihm.solvers.integrator import Effort
+from pyihm.solvers.newton import Newton, Step
 from pyihm.system import Snapshot, System
 
 FIRST_STEP, LONG_STEP, LONGEST_STEP = 100.0, 1e9, 1e17  # s
@@ -40,5 +41,5 @@ def solve_steady(system: System, tolerance: float, effort: Effort) -> Snapshot:
             accuracy = 1e-3 * tolerance
         else:
             size *= 30 if solution.iterations <= 3 else 5 if solution.iterations <= 8 else 1.5
-    cause = f"found no steady state in {elapsed:.3g} s of pseudo-time; can the water that enters leave?"
-    raise newton.failure(0.0, cause.rstrip("?") if size < 1 else cause, None)
+    cause = f"found no steady state in {elapsed:.3g} s of pseudo-time; check that the water that enters can leave"
+    raise system.failure(0.0, cause, newton.misfit())

@@ -1,0 +1,44 @@
+"""The flow across a line, positive from its left to its right."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pyihm.arrays import Floats, Integers, cross
+from pyihm.case.sections import Section
+from pyihm.mesh.plan import PlanMesh
+from pyihm.processes.overland import OverlandFlow
+from pyihm.processes.richards import RichardsFlow
+from pyihm.system import Flow, Process
+
+
+class Gauge(Process):
+    """It sums the flows between faces whose centres lie on either side of the line, and so conserves water."""
+
+    def __init__(
+        self, mesh: PlanMesh, surface: OverlandFlow | None, ground: RichardsFlow | None, keys: Section
+    ) -> None:
+        super().__init__()
+        # The line is nudged, the same way whichever its direction, off any centres and nodes that it runs through.
+        self._line = np.array(keys.line) - mesh.origin + 1e-7 * np.sqrt(mesh.area.min()) * np.array([1, 0.618])
+        first, second = mesh.edge_faces.T
+        beyond = np.where(second[:, None] < 0, mesh.midpoint + 1e-3 * mesh.reach[:, 0], mesh.centre[second])
+        if surface and keys.on != "subsurface":
+            passages = surface.passages
+            target = np.where(passages.ends[:, 1:] < 0, beyond[passages.edge], mesh.centre[passages.ends[:, 1]])
+            self._count(keys.known_as, mesh.centre[passages.ends[:, 0]], target, surface.flow.__getitem__, True)
+            self._count(keys.known_as, beyond, mesh.centre[first], surface.edge_inflow.__getitem__, True)
+        if ground and keys.on != "overland":
+            self._count(
+                keys.known_as, mesh.centre[first], beyond, lambda edges: ground.edge_flow(edges).sum(axis=1), False
+            )
+        if not self.flows:
+            raise keys.fault("line", f'crosses no flow path of the mesh, with on = "{keys.on}"')
+
+    def _count(self, name: str, start: Floats, end: Floats, flow: Callable[[Integers], Floats], smooth: bool) -> None:
+        sign = np.zeros(len(start))
+        for a, b in zip(self._line, self._line[1:]):
+            rightward = (cross(b - a, start - a) > 0).astype(float) - (cross(b - a, end - a) > 0)
+            sign += rightward * ((cross(end - start, a - start) > 0) != (cross(end - start, b - start) > 0))
+        if len(paths := np.flatnonzero(sign)):
+            self.flows.append(Flow("gauge", name, lambda: sign[paths] * flow(paths), continuous=smooth))

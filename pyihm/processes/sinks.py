@@ -1,0 +1,34 @@
+"""A set of soil cells that lose water by one of the kernel's laws."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyihm._kernels.sinks import Sink, Sinks
+from pyihm._kernels.soil import SoilWater
+from pyihm.arrays import Floats, Integers
+
+
+class CellSinks:
+    """The arrays are shared with the kernel, so a process forces it by writing to them."""
+
+    def __init__(
+        self,
+        soil: SoilWater,
+        cell: Integers,
+        law: Sink,
+        coefficient: Floats | float = 0.0,
+        threshold: Floats | float = 0.0,
+        stress_heads: Sequence[float] = (0, 0, 0, 0),
+    ) -> None:
+        self.outflow = np.zeros(len(cell))
+        self.law, self.coefficient, self.threshold = (self.outflow + value for value in (law, coefficient, threshold))
+        self.term = Sinks(
+            soil,
+            cell=cell,
+            law=self.law,
+            coefficient=self.coefficient,
+            threshold=self.threshold,
+            stress_heads=np.array(stress_heads, dtype=float),
+            outflow=self.outflow,
+        )

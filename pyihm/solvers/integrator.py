@@ -1,0 +1,64 @@
+"""What every integrator offers the model."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pyihm.arrays import Floats
+from pyihm.solvers.dense_output import Span
+from pyihm.system import Snapshot, System
+
+# Forcing given by a formula or function of time is sampled at least this many times in the run.
+LEAST_SAMPLES = 200
+# The run has stalled if this many steps in a row cover less than this share of the run.
+STALL_STEPS, STALL_SHARE = 5000, 1e-7
+
+
+@dataclass
+class Effort:
+    steps: int = 0
+    rejected_steps: int = 0
+    newton_iterations: int = 0
+    linear_iterations: int = 0
+
+
+class Integrator(ABC):
+    span: Span  # the last step
+
+    def __init__(self, system: System, duration: float) -> None:
+        self.system, self.duration, self.effort = system, duration, Effort()
+        self.longest_step = duration / LEAST_SAMPLES if system.unforeseeable else np.inf
+        self._stall_mark = 0.0
+
+    @property
+    def now(self) -> Snapshot:
+        return self.span.points[-1]
+
+    @abstractmethod
+    def step(self, stop: float) -> None:
+        """Take one step, to no later than `stop` or the next breakpoint."""
+
+    @abstractmethod
+    def restart(self, state: Snapshot) -> None:
+        """Go on from `state` with no history, as after a jump in the forcing."""
+
+    @abstractmethod
+    def save(self) -> Any:
+        """All that `restore` needs to repeat the steps from here exactly."""
+
+    @abstractmethod
+    def restore(self, saved: Any) -> None: ...
+
+    def unrest(self) -> Floats:
+        """How fast each cell's water changes at the state last evaluated, on the scale of its errors."""
+        return self.system.engine.inflow / self.system.scale
+
+    def count_step(self) -> None:
+        self.effort.steps += 1
+        if self.effort.steps % STALL_STEPS == 0:
+            time = self.now.time
+            covered, self._stall_mark = time - self._stall_mark, time
+            if 0 <= covered < STALL_SHARE * min(self.duration, 100 * time):
+                raise self.system.failure(time, f"the last {STALL_STEPS} steps covered {covered:.3g} s", self.unrest())
