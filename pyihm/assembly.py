@@ -24,7 +24,7 @@ from pyihm.processes.rain import Rain
 from pyihm.processes.richards import RichardsFlow
 from pyihm.processes.soil_boundaries import SoilBoundaries
 from pyihm.processes.soils import Soils
-from pyihm.processes.sources import VolumeSource
+from pyihm.processes.sources import AddedSource, VolumeSource
 from pyihm.processes.wells import Well
 from pyihm.solvers.hierarchy import build_hierarchy
 from pyihm.system import Layout, Process, System
@@ -40,10 +40,14 @@ class Assembly:
     system: System
     probes: list[Probe]
     flow_names: list[str]
+    parameters: dict[str, Floats]  # those that can be set; a change needs a new assembly
 
     def for_user(self, values: Floats) -> Floats:
         """[face] or [face, layer] inside, as a new array of [face] or [layer, face] in the user's numbering."""
         return np.ascontiguousarray(values[self.terrain.mesh.face_of_user].T)
+
+    def from_user(self, values: Floats) -> Floats:
+        return np.ascontiguousarray(values.T[self.terrain.mesh.user_face])
 
     def geometry(self) -> dict[str, Floats]:
         mesh, layers = self.terrain.mesh, self.layers
@@ -61,11 +65,20 @@ def choose_threads(asked: int | None, work: int) -> int:
     return max(min(asked or available, work // CELLS_PER_THREAD), 1) if HAS_OPENMP else 1
 
 
-def assemble(case: Section, threads: int | None, problems: Problems) -> Assembly:
-    """Build every part that can be built, so that all faults are reported together; then raise if there were any."""
+def assemble(
+    case: Section, threads: int | None, problems: Problems, before: Assembly | None = None, **parameters: Floats
+) -> Assembly:
+    """Build every part that can be built, so that all faults are reported together; then raise if there were any.
+
+    To change `parameters`, give the assembly from `before`.
+    """
     assembly = None
     with problems.gather():
-        assembly = _assemble(case, threads, problems)
+        names = _check_flows(case, problems)
+        terrain = before.terrain if before else _build_terrain(case, problems)
+        assembly = _assemble(
+            case, terrain, names, threads, (before.parameters if before else {}) | parameters, problems
+        )
     problems.raise_if_any()
     assert assembly is not None
     return assembly
@@ -98,23 +111,30 @@ def _build_terrain(case: Section, problems: Problems) -> Terrain:
     return build_terrain(case.mesh, outlines, wells)
 
 
-def _assemble(case: Section, threads: int | None, problems: Problems) -> Assembly:
-    names = _check_flows(case, problems)
-    terrain = _build_terrain(case, problems)
+def _assemble(
+    case: Section,
+    terrain: Terrain,
+    names: list[str],
+    threads: int | None,
+    parameters: dict[str, Floats],
+    problems: Problems,
+) -> Assembly:
     mesh = terrain.mesh
 
     rain = layers = soils = soil_boundaries = passages = None
     with problems.gather():
-        rain = Rain(terrain, case.forcing.rain)
+        rain = Rain(terrain, case.forcing)
     if "surface" in case:
         patches = select_patches(case.boundary, "overland", terrain.edge_places(mesh.outer_edges), problems)
         with problems.gather():
-            passages = Passages(terrain, case.surface, patches)
+            passages = Passages(terrain, case.surface, patches, parameters.get("manning"))
+            parameters.setdefault("manning", passages.manning[0])
     if "subsurface" in case:
         with problems.gather():
             layers = Layers(terrain, case.subsurface)
             soil_boundaries = SoilBoundaries(layers, case.boundary, problems)
             soils = Soils(case.soil, layers.cell_places, problems, case.label("soil"))
+            soils.rescale(parameters.setdefault("ks", soils.kz))
     probes = place_probes(case, terrain, layers, problems)
 
     pairs = passages.pairs if passages else mesh.edge_faces[: mesh.inner_edges]
@@ -139,6 +159,7 @@ def _assemble(case: Section, threads: int | None, problems: Problems) -> Assembl
             processes.append(ground)
     builders: list[Callable[[], Process]] = [partial(Evapotranspiration, layout, terrain, ground, case, exposed)]
     if ground:
+        builders.append(partial(AddedSource, ground))
         builders += [partial(Well, layout, ground, keys) for keys in case.well]
         builders += [partial(VolumeSource, ground, keys) for keys in case.source]
     if (surface is not None, ground is not None) == ("surface" in case, "subsurface" in case):
@@ -150,5 +171,7 @@ def _assemble(case: Section, threads: int | None, problems: Problems) -> Assembl
         raise AlreadyReported
 
     width = np.append(mesh.length[: mesh.inner_edges], np.sqrt(mesh.area[pairs[mesh.inner_edges :, 0]]))
-    system = System(layout, [rain, *processes], build_hierarchy(layout, pairs, width, mesh.centre, mesh.area))
-    return Assembly(terrain, layers, system, probes, names)
+    system = System(
+        layout, [rain, *processes], build_hierarchy(layout, pairs, width, mesh.centre, mesh.area), mesh.area
+    )
+    return Assembly(terrain, layers, system, probes, names, parameters)

@@ -1,6 +1,7 @@
 """Takes rows and frames from the integrator's steps as they fall due, into memory or a folder."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,7 @@ from pyihm.assembly import Assembly
 from pyihm.case.sections import Section
 from pyihm.output.fields import FieldsWriter, StoredFields
 from pyihm.output.folder import ResultsFolder
-from pyihm.output.results import Results
+from pyihm.output.results import Results, ugrid_of
 from pyihm.output.schedule import Schedule
 from pyihm.output.series import SeriesColumns
 from pyihm.solvers.dense_output import Span
@@ -28,13 +29,32 @@ class Recorder:
         for key, most in (("output_every", MOST_ROWS), ("fields_every", MOST_FRAMES)):
             if (every := getattr(case.time, key)) and end / every > most:
                 raise case.time.fault(key, f"asks for {end / every:.3g} outputs; the limit is {most:.0e}")
-        self._row_times = Schedule(case.time.output_every or end / DEFAULT_ROWS, end)
+        self.interval = case.time.output_every or end / DEFAULT_ROWS
+        self._row_times = Schedule(self.interval, end)
         self._frame_times = Schedule(case.time.fields_every or end, end)
         self._columns = SeriesColumns(self._system, assembly.flow_names, [probe.name for probe in assembly.probes])
         self._rows: list[list[float]] = []
         self._frames: list[dict[str, Any]] = []
         self._last_frame_time = -1.0
         self._folder: ResultsFolder | None = None
+
+    def rebind(self, assembly: Assembly) -> None:
+        """Follow the case into an assembly with other parameters."""
+        self._assembly, self._system = assembly, assembly.system
+
+    def save(self) -> Any:
+        # Lists only grow, so one and its length stand for its content.
+        lists = [(kept, len(kept)) for kept in (self._rows, self._frames)]
+        return lists, self._row_times.done, self._frame_times.done, self._last_frame_time
+
+    def restore(self, saved: Any) -> None:
+        if self._folder:
+            raise RuntimeError("cannot go back while results are being written to a folder")
+        lists, self._row_times.done, self._frame_times.done, self._last_frame_time = saved
+        self._rows, self._frames = (kept[:length] for kept, length in lists)
+
+    def skip_all(self) -> None:
+        self._row_times.done, self._frame_times.done = self._row_times.count, self._frame_times.count
 
     def write_to(self, path: Path, overwrite: bool) -> None:
         """Write what has been recorded, and from now on write as the run goes."""
@@ -47,8 +67,8 @@ class Recorder:
         self._folder = ResultsFolder(path, overwrite, self._columns.names, open_fields)
         for row in self._rows:
             self._folder.append_row(row)
-        while self._frames:
-            self._folder.fields.append(self._frames.pop(0))
+        for frame in self._frames:
+            self._folder.fields.append(frame)
 
     def record(self, span: Span, until: float) -> None:
         """Take all that is due up to `until`, which lies within the span."""
@@ -93,12 +113,13 @@ class Recorder:
             self._frames.append(frame)
 
     def finish(self, summary: Mapping[str, Any]) -> Results:
+        mesh = partial(ugrid_of, self._assembly.terrain.mesh.polygons)
         table = np.array(self._rows).reshape(-1, len(self._columns.names))
         series = dict(zip(self._columns.names, table.T.copy()))
         names, geometry = ["time", *self._system.variables], self._assembly.geometry()
         folder, self._folder = self._folder, None
         if folder is None:
             frames: dict[str, Floats] = {name: np.array([frame[name] for frame in self._frames]) for name in names}
-            return Results(series, frames | geometry, summary)
+            return Results(series, frames | geometry, summary, None, mesh)
         folder.close(summary)
-        return Results(series, StoredFields(folder.path / "fields.nc", [*names, *geometry]), summary, folder.path)
+        return Results(series, StoredFields(folder.path / "fields.nc", [*names, *geometry]), summary, folder.path, mesh)

@@ -41,10 +41,28 @@ class Store:
 
 
 @dataclass
+class Input:
+    """A forcing of the case at its places, with what a script or a coupler has `given` on top of it or instead."""
+
+    field: Field
+    places: Places
+    adds: bool = True
+    given: Floats | None = None
+
+    def __post_init__(self) -> None:
+        self.at(0.0)  # bad values are found before the run
+
+    def at(self, time: float) -> Floats:
+        if self.given is None:
+            return self.field.at(self.places, time)
+        return self.given + (self.field.at(self.places, time) if self.adds else np.zeros(self.places.x.shape))
+
+
+@dataclass
 class Flow:
     """A term of the budget. Flows of the same kind and name add up."""
 
-    kind: Literal["outflow", "rain", "evapotranspiration", "gauge"]
+    kind: Literal["outflow", "rain", "irrigation", "evapotranspiration", "added_source", "assimilated", "gauge"]
     name: str
     parts: Callable[[], Floats]  # m3/s out of the domain, face by face, at the state last evaluated
     continuous: bool = False  # it cannot jump when the forcing does
@@ -69,9 +87,13 @@ class Process:
         self.terms: list[Term] = []
         self.stores: list[Store] = []
         self.flows: list[Flow] = []
-        self.forcings: list[Field] = []
+        self.inputs: dict[str, Input] = {}
+        self.forcings: list[Field] = []  # what else varies in time
+        self.tallies: dict[str, Callable[[], Floats]] = {}  # [face], m3/s, to be integrated
         self.variables: dict[str, Callable[[Snapshot], Floats]] = {}  # [face] or [face, layer]
         self.fluxes: dict[str, Callable[[], Floats]] = {}  # variables at the state last evaluated
+        # Each writes values of a variable to u [face, slot], where a mask is set.
+        self.setters: dict[str, Callable[[Floats, Floats, Mask], None]] = {}
 
     def initialise(self, u: Floats) -> None:
         """Write the process's part of the initial state [face, slot]."""
@@ -79,40 +101,44 @@ class Process:
     def force(self, time: float, source: Floats) -> None:
         """Take the forcing at `time`, adding prescribed inflows to `source` [face, slot] in m3/s."""
 
-    def infiltration(self) -> Floats | float:
-        """[face]: m3/s into the soil through the ground, at the state last evaluated."""
-        return 0.0
-
     def repay(self, water: Floats, infiltrated: Floats) -> bool:
         """Move water within an extrapolated `water` [face, slot], so that no store is overdrawn.
 
-        Keep `infiltrated` [face] in step. Return False if that cannot be done.
+        Keep `infiltrated` [face], if there is soil, in step. Return False if that cannot be done.
         """
         return True
 
 
 class System:
     """The processes together. A vector of rates or totals holds the flows, then all that crossed the
-    boundaries in either direction, then the infiltration of each face."""
+    boundaries in either direction, then each tally."""
 
-    def __init__(self, layout: Layout, processes: Sequence[Process], preconditioner: Level) -> None:
+    def __init__(self, layout: Layout, processes: Sequence[Process], preconditioner: Level, area: Floats) -> None:
         self.layout, self.processes = layout, processes
         self.engine = Engine([term for p in processes for term in p.terms], preconditioner, layout.threads)
         self.stores = [store for p in processes for store in p.stores]
         self._variables = {name: compute for p in processes for name, compute in p.variables.items()}
+        self.setters = {name: write for p in processes for name, write in p.setters.items()}
         self._fluxes = {name: compute for p in processes for name, compute in p.fluxes.items()}
-        self.variables = [*self._variables, *self._fluxes]
 
-        self._flows = [flow for p in processes for flow in p.flows]
+        self.inputs = {name: entry for p in processes for name, entry in p.inputs.items()}
+
+        self._flows = [*(flow for p in processes for flow in p.flows), Flow("assimilated", "", np.zeros(0).view)]
         self.flow_keys = list(dict.fromkeys((flow.kind, flow.name) for flow in self._flows))
         self._flow_index = [self.flow_keys.index((flow.kind, flow.name)) for flow in self._flows]
         self.crossed = len(self.flow_keys)
-        self.infiltrated = slice(self.crossed + 1, self.crossed + 1 + layout.faces)
+        self._tallies = {name: compute for p in processes for name, compute in p.tallies.items()}
+        begins = range(self.crossed + 1, self.crossed + 1 + len(self._tallies) * layout.faces, layout.faces)
+        self.tallies = {name: slice(begin, begin + layout.faces) for name, begin in zip(self._tallies, begins)}
+        self.infiltrated = self.tallies.get("infiltration", slice(0, 0))
+        if "infiltration" in self.tallies:
+            self._variables["infiltrated_depth"] = lambda state: state.totals[self.infiltrated] / area
+        self.variables = [*self._variables, *self._fluxes]
         self._leaves = np.flatnonzero([kind != "gauge" for kind, _ in self.flow_keys])
-        self.may_jump = np.ones(self.infiltrated.stop, dtype=bool)
+        self.may_jump = np.ones(begins.stop, dtype=bool)
         self.may_jump[[index for index, flow in zip(self._flow_index, self._flows) if flow.continuous]] = False
 
-        forcings = [forcing for p in processes for forcing in p.forcings]
+        forcings = [*(f for p in processes for f in p.forcings), *(entry.field for entry in self.inputs.values())]
         self.breakpoints = np.unique(np.concatenate([np.empty(0), *(f.breakpoints for f in forcings)]))
         self.varies = any(f.varies for f in forcings)
         self.unforeseeable = any(f.unforeseeable for f in forcings)
@@ -162,14 +188,14 @@ class System:
 
     def rates(self) -> Floats:
         """The rates at the state last evaluated."""
-        rates = np.zeros(self.infiltrated.stop)
+        rates = np.zeros(len(self.may_jump))
         for index, flow in zip(self._flow_index, self._flows):
             parts = flow.parts()
             rates[index] += parts.sum()
             if flow.kind != "gauge":
                 rates[self.crossed] += np.abs(parts).sum()
-        for process in self.processes:
-            rates[self.infiltrated] += process.infiltration()
+        for name, compute in self._tallies.items():
+            rates[self.tallies[name]] = compute()
         return rates
 
     def snapshot(self, time: float, u: Floats, water: Floats, totals: Floats, rates: Floats) -> Snapshot:
@@ -189,6 +215,17 @@ class System:
         self.engine.evaluate(self.initial_u)
         rates = self.rates()
         return self.snapshot(0.0, self.initial_u.copy(), self.initial_water, np.zeros_like(rates), rates)
+
+    def assimilate(self, state: Snapshot, u: Floats) -> Snapshot:
+        """The same moment with other heads and depths. The water that this takes is entered in the budget."""
+        water, totals = self.engine.hold(u)[0], state.totals.copy()
+        totals[self.flow_keys.index(("assimilated", ""))] -= (water - state.water).sum()
+        totals[self.crossed] += np.abs(water - state.water).sum()
+        return self.snapshot(state.time, u, water, totals, state.rates)
+
+    def total(self, totals: Floats, kind: str) -> float:
+        """m3 out of the domain by all flows of one kind."""
+        return float(sum(totals[index] for index, key in enumerate(self.flow_keys) if key[0] == kind))
 
     def repay(self, water: Floats, totals: Floats) -> bool:
         return all(process.repay(self.columns(water), totals[self.infiltrated]) for process in self.processes)

@@ -1,44 +1,178 @@
-"""The one table of variables. Output, probes and the manual all come from it."""
+"""The one table of variables. Output, probes, scripting, the BMI and the manual all come from it."""
 
 from typing import Literal, NamedTuple
 
 
 class Variable(NamedTuple):
     units: str  # UDUNITS
-    location: Literal["face", "cell"]
+    location: Literal["face", "cell", "boundary", "scalar"]
     meaning: str
+    standard_name: str = ""  # in the CSDMS form; {} stands for the name of a boundary, well, source or gauge
     needs: str = "subsurface"  # the table of the case that brings it
     bounded: bool = False  # a probe never reads outside the range of the cells around it
 
 
+# Frames of fields.nc.
 VARIABLES = {
-    "pressure_head": Variable("m", "cell", "Pressure head of soil water"),
-    "head": Variable("m", "cell", "Total head: pressure head plus elevation"),
-    "water_content": Variable("1", "cell", "Volume of water per volume of soil", bounded=True),
-    "water_depth": Variable(
-        "m", "face", "Depth of water on the ground, depression storage included", "surface", bounded=True
+    "pressure_head": Variable("m", "cell", "Pressure head of soil water", "soil_water__pressure_head"),
+    "head": Variable("m", "cell", "Total head: pressure head plus elevation", "soil_water__hydraulic_head"),
+    "water_content": Variable(
+        "1", "cell", "Volume of water per volume of soil", "soil_water__volume_fraction", bounded=True
     ),
+    "saturation": Variable(
+        "1", "cell", "Water content over its saturated value", "soil_water__saturation_fraction", bounded=True
+    ),
+    "darcy_velocity_x": Variable("m s-1", "cell", "Darcy flux along x", "soil_water__x_component_of_darcy_velocity"),
+    "darcy_velocity_y": Variable("m s-1", "cell", "Darcy flux along y", "soil_water__y_component_of_darcy_velocity"),
+    "darcy_velocity_z": Variable("m s-1", "cell", "Darcy flux, upward", "soil_water__z_component_of_darcy_velocity"),
     "water_table_elevation": Variable(
-        "m", "face", "Elevation of zero pressure at the top of the lowest saturated zone"
+        "m",
+        "face",
+        "Elevation of zero pressure at the top of the lowest saturated zone",
+        "soil_water_sat-zone_top__elevation",
+    ),
+    "root_zone_water_content": Variable(
+        "1",
+        "face",
+        "Mean water content down to the root depth, or to 0.3 m without vegetation",
+        "soil_root-zone_water__volume_fraction",
+        bounded=True,
+    ),
+    "exchange_flux": Variable(
+        "m s-1",
+        "face",
+        "Flow into the soil through the ground; negative for exfiltration",
+        "soil_surface_water__instantaneous_infiltration_volume_flux",
     ),
     "infiltrated_depth": Variable(
-        "m", "face", "Water that has entered the soil through the ground, less what came out"
+        "m",
+        "face",
+        "Water that has entered the soil through the ground, less what came out",
+        "soil_surface_water__time_integral_of_infiltration_volume_flux",
     ),
-    "saturation": Variable("1", "cell", "Water content over its saturated value", bounded=True),
-    "darcy_velocity_x": Variable("m s-1", "cell", "Darcy flux along x"),
-    "darcy_velocity_y": Variable("m s-1", "cell", "Darcy flux along y"),
-    "darcy_velocity_z": Variable("m s-1", "cell", "Darcy flux, upward"),
-    "discharge_x": Variable("m2 s-1", "face", "Overland flow per unit width, along x", "surface"),
-    "discharge_y": Variable("m2 s-1", "face", "Overland flow per unit width, along y", "surface"),
-    "exchange_flux": Variable("m s-1", "face", "Flow into the soil through the ground; negative for exfiltration"),
+    "water_depth": Variable(
+        "m",
+        "face",
+        "Depth of water on the ground, depression storage included",
+        "land_surface_water__depth",
+        "surface",
+        bounded=True,
+    ),
+    "discharge_x": Variable(
+        "m2 s-1",
+        "face",
+        "Overland flow per unit width, along x",
+        "land_surface_water__x_component_of_unit-width_volume_flow_rate",
+        "surface",
+    ),
+    "discharge_y": Variable(
+        "m2 s-1",
+        "face",
+        "Overland flow per unit width, along y",
+        "land_surface_water__y_component_of_unit-width_volume_flow_rate",
+        "surface",
+    ),
 }
+# Those of them that can be set. The water that this adds is the budget's `assimilated_m3`.
+STATES = ("pressure_head", "head", "water_content", "water_depth")
 
 # What does not change in a run.
 GEOMETRY = {
     "face_x": Variable("m", "face", "x of the face's centroid"),
     "face_y": Variable("m", "face", "y of the face's centroid"),
-    "face_area": Variable("m2", "face", "Plan area of the face"),
-    "elevation": Variable("m", "face", "Elevation of the ground at the centroid"),
+    "face_area": Variable("m2", "face", "Plan area of the face", "model_grid_cell__area"),
+    "elevation": Variable("m", "face", "Elevation of the ground at the centroid", "land_surface__elevation"),
     "cell_z": Variable("m", "cell", "Elevation of the cell's centre"),
-    "cell_thickness": Variable("m", "cell", "Thickness of the cell; times face_area, its volume"),
+    "cell_thickness": Variable(
+        "m", "cell", "Thickness of the cell; times face_area, its volume", "soil_layer__thickness"
+    ),
 }
+
+# Means over the last advance, so that a mean times its length is exactly the water that passed.
+MEANS = {
+    "mean_infiltration": Variable(
+        "m s-1", "face", "Flow into the soil through the ground", "soil_surface_water__infiltration_volume_flux"
+    ),
+    "mean_drainage": Variable(
+        "m s-1", "face", "Flow out through the bottom of the soil", "soil_bottom_water__drainage_volume_flux"
+    ),
+    "mean_evapotranspiration": Variable(
+        "m s-1", "face", "Evaporation and root uptake", "land_surface_water__evapotranspiration_volume_flux"
+    ),
+    "mean_runoff": Variable(
+        "m s-1",
+        "face",
+        "Flow out through the face's overland boundaries, per plan area",
+        "land_surface_water__runoff_volume_flux",
+    ),
+    "{}.mean_outflow": Variable(
+        "m3 s-1",
+        "scalar",
+        "Flow out through a boundary, well or source, or across a gauge",
+        "model_{}_water__outgoing_volume_flow_rate",
+    ),
+}
+
+# The water budget since the start; the series' columns of the same names.
+BUDGET = {
+    "storage_m3": Variable("m3", "scalar", "All the water in the domain", "model_domain_water__volume"),
+    "balance_error_m3": Variable(
+        "m3", "scalar", "Gain in storage less the net inflow", "model_domain_water__error_of_volume"
+    ),
+    "assimilated_m3": Variable(
+        "m3", "scalar", "Water added by setting states", "model_domain_water__assimilated_volume"
+    ),
+}
+
+# Each holds until it is set again. Those called "added" add to the case's own; the others replace it.
+INPUTS = {
+    "added_rain": Variable("m s-1", "face", "Rain", "atmosphere_water__precipitation_leq-volume_flux"),
+    "added_irrigation": Variable("m s-1", "face", "Irrigation", "land_surface_water__irrigation_volume_flux"),
+    "added_evapotranspiration": Variable(
+        "m s-1", "face", "Potential evapotranspiration", "land_surface_water__potential_evapotranspiration_volume_flux"
+    ),
+    "added_source": Variable(
+        "s-1", "cell", "Water added per volume of soil", "soil_water__source_volume_fraction_rate"
+    ),
+    "air_temperature": Variable("degC", "face", "With [weather]", "atmosphere_bottom_air__temperature"),
+    "relative_humidity": Variable(
+        "1", "face", "With [weather]", "atmosphere_bottom_air_water~vapor__relative_saturation"
+    ),
+    "wind_speed": Variable(
+        "m s-1", "face", "With [weather]; at 2 m", "atmosphere_bottom_air_flowing_at-reference-height__speed"
+    ),
+    "net_radiation": Variable("W m-2", "face", "With [weather]", "land_surface_radiation~net__energy_flux"),
+    "manning": Variable(
+        "s m-1/3",
+        "face",
+        "Manning's n, or n1; n2 keeps its ratio to it",
+        "land_surface_water_flowing__manning_n_parameter",
+    ),
+    "ks": Variable(
+        "m s-1",
+        "cell",
+        "Vertical saturated conductivity; the rest of the tensor keeps its ratio to it",
+        "soil_water__saturated_hydraulic_conductivity",
+    ),
+    "{}.added_pumping_rate": Variable(
+        "m3 s-1", "scalar", "Of a well with a rate; positive out", "model_{}_water__pumping_volume_flow_rate"
+    ),
+    "{}.well_head": Variable("m", "scalar", "Of a well with a head", "model_{}_water_surface__elevation"),
+    "{}.added_inflow": Variable(
+        "m3 s-1", "scalar", "Of an inflow boundary", "model_{}_water__incoming_volume_flow_rate"
+    ),
+    "{}.added_flux": Variable(
+        "m s-1", "boundary", "Of a flux boundary; inward", "model_{}_water__incoming_volume_flux"
+    ),
+    "{}.head": Variable("m", "boundary", "Of a head or leaky boundary", "model_{}_water__hydraulic_head"),
+    "{}.pressure_head": Variable("m", "boundary", "Of a pressure-head boundary", "model_{}_water__pressure_head"),
+    "{}.depth": Variable("m", "boundary", "Of a depth boundary", "model_{}_water__depth"),
+}
+
+EVERY = VARIABLES | GEOMETRY | MEANS | BUDGET | INPUTS
+
+
+def describe(name: str) -> Variable:
+    """The table's entry for a name such as "head" or "outlet.mean_outflow"."""
+    owner, _, quantity = name.rpartition(".")
+    return EVERY["{}." + quantity if owner else name]

@@ -1,5 +1,7 @@
 """Meshes, soils and cases that the tests share."""
 
+import json
+
 import numpy as np
 
 import pyihm
@@ -74,3 +76,19 @@ def order_of(sizes, errors):
 
 def rms(values, weights=None):
     return float(np.sqrt(np.average(np.square(values), weights=weights)))
+
+
+def write_case(path, case):
+    """Write a case as TOML, with every table inline."""
+
+    def toml(value):
+        if isinstance(value, dict):
+            return "{" + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + "}"
+        if isinstance(value, list | np.ndarray):
+            return (
+                "[" + ", ".join(map(toml, np.asarray(value).tolist() if isinstance(value, np.ndarray) else value)) + "]"
+            )
+        return json.dumps(value)
+
+    path.write_text("".join(f"{key} = {toml(value)}\n" for key, value in case.items()))
+    return str(path)

@@ -157,10 +157,11 @@ def _read_field(raw: Any, context: Context, dimension: Dimension, bounds: Bounds
     label = context.label
     if isinstance(raw, Mapping):
         only_keys(raw, ("file", "unit"))
-        raster, factor = read_raster(context.path(raw.get("file"))), _file_unit(raw, dimension)
+        raster = read_raster(context.path(raw.get("file")))
+        raster.values = _in_si(raster.values, raw, dimension)
         # Only the ground and the base are surfaces; any other raster may hold zones, which must not be blended.
         sample = raster.bilinear if "depth" not in names else raster.nearest
-        return Field(f"{label} ({raw['file']})", lambda at, time: factor * sample(at.x, at.y), bounds)
+        return Field(f"{label} ({raw['file']})", lambda at, time: sample(at.x, at.y), bounds)
     if is_list(raw):
         try:
             values = np.array(raw, dtype=float)
@@ -181,8 +182,8 @@ def _read_field(raw: Any, context: Context, dimension: Dimension, bounds: Bounds
     return Field(label, lambda at, time: value, bounds, constant=value)
 
 
-def _file_unit(raw: Mapping[str, Any], dimension: Dimension) -> float:
-    return units.unit_factor(str(raw["unit"]), dimension) if "unit" in raw else 1.0
+def _in_si(values: Floats, raw: Mapping[str, Any], dimension: Dimension) -> Floats:
+    return units.to_si(values, str(raw["unit"]), dimension) if "unit" in raw else values
 
 
 def field(dimension: Dimension, names: tuple[str, ...] = SPACE, **limits: float) -> Kind:
@@ -219,7 +220,7 @@ def _file_record(raw: Any, context: Context, dimension: Dimension, bounds: Bound
     column = TEXT.read(raw["column"], context)
     table = read_table(context.path(raw.get("file")), column)
     times, numbers = table.times(context.start), table.numbers(column)
-    values = numbers * _file_unit(raw, dimension)
+    values = _in_si(numbers, raw, dimension)
     for row in np.flatnonzero(np.isin(numbers, NO_DATA_MARKS))[:1]:
         raise table.fault(row, f"{numbers[row]:g} marks missing data; fill the gap")
     for row in np.flatnonzero(~bounds.admits(values))[:1]:

@@ -7,7 +7,19 @@ from pyihm.case.kinds import FLAG, NAME, PATH, PLAN, REGION, TEXT, Context, Kind
 from pyihm.case.problems import BadValue
 from pyihm.case.sections import REQUIRED, Key, Keys, Section
 from pyihm.case.soil_data import SOIL_TABLE, TEXTURES
-from pyihm.case.units import AREA, DISCHARGE, LENGTH, NUMBER, PER_LENGTH, PER_TIME, ROUGHNESS, SPEED, TIME
+from pyihm.case.units import (
+    AREA,
+    DISCHARGE,
+    ENERGY_FLUX,
+    LENGTH,
+    NUMBER,
+    PER_LENGTH,
+    PER_TIME,
+    ROUGHNESS,
+    SPEED,
+    TEMPERATURE,
+    TIME,
+)
 
 FORMAT = 1
 
@@ -163,9 +175,19 @@ SOIL_KEYS = Keys(
 FORCING_KEYS = Keys(
     {
         "rain": Key(series(SPEED, at_least=0), "Per plan area.", 0),
+        "irrigation": Key(series(SPEED, at_least=0), "Sprinkled like rain, with its own column in the budget.", 0),
         "potential_evapotranspiration": Key(
             series(SPEED, at_least=0), "Met by roots under the vegetation's cover, and elsewhere by ponds and soil.", 0
         ),
+    }
+)
+
+WEATHER_KEYS = Keys(
+    {
+        "air_temperature": Key(series(TEMPERATURE, at_least=-90, at_most=70), "At 2 m.", REQUIRED),
+        "relative_humidity": Key(series(NUMBER, at_least=0, at_most=1), "A fraction, or with the unit %.", REQUIRED),
+        "wind_speed": Key(series(SPEED, at_least=0), "At 2 m.", REQUIRED),
+        "net_radiation": Key(series(ENERGY_FLUX), "Less the heat that goes into the soil.", REQUIRED),
     }
 )
 
@@ -277,6 +299,13 @@ SOLVER_KEYS = Keys(
     }
 )
 
+OUTPUT_KEYS = Keys(
+    {
+        "directory": Key(PATH, "Where the BMI writes the results when it is finalised. Default: nowhere."),
+        "overwrite": Key(FLAG, "Let the BMI replace results that are already there.", False),
+    }
+)
+
 CASE_KEYS = Keys(
     {
         "format": Key(Kind("whole number", _format), "The version of this format.", FORMAT),
@@ -286,13 +315,15 @@ CASE_KEYS = Keys(
         "surface": Key(SURFACE_KEYS, "Overland flow. Without it, all rain enters the soil."),
         "subsurface": Key(SUBSURFACE_KEYS, "Flow in the soil. Without it, the ground is impervious."),
         "soil": Key(SOIL_KEYS, "The materials of the subsurface."),
-        "forcing": Key(FORCING_KEYS, "The weather.", {}),
+        "forcing": Key(FORCING_KEYS, "Water from above, and the demand for it.", {}),
         "boundary": Key(BOUNDARY_KEYS, "Open boundaries. The domain is closed wherever none applies."),
+        "weather": Key(WEATHER_KEYS, "Adds FAO-56's reference evapotranspiration to the potential one."),
         "vegetation": Key(VEGETATION_KEYS, "Root water uptake."),
         "well": Key(WELL_KEYS, "Wells."),
         "source": Key(SOURCE_KEYS, "Volume sources in the soil."),
         "gauge": Key(GAUGE_KEYS, "Lines across which flow goes to series.csv."),
         "probe": Key(PROBE_KEYS, "Points whose values go to series.csv."),
         "solver": Key(SOLVER_KEYS, "Numerical settings.", {}),
+        "output": Key(OUTPUT_KEYS, "Files from a run through the BMI.", {}),
     }
 )

@@ -2,7 +2,7 @@
 
 import math
 import re
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pyihm.case.problems import BadValue
 
@@ -10,9 +10,13 @@ from pyihm.case.problems import BadValue
 class Dimension(NamedTuple):
     length: float = 0
     time: float = 0
+    mass: float = 0
+    temperature: float = 0
 
     def __str__(self) -> str:
-        powers = [(symbol, power) for symbol, power in zip(("m", "s"), self) if power]
+        if self in (TEMPERATURE, ENERGY_FLUX):
+            return "degC" if self == TEMPERATURE else "W m-2"
+        powers = [(symbol, power) for symbol, power in zip(("m", "s", "kg"), self) if power]
         return " ".join(symbol + (f"{power:.3g}" if power != 1 else "") for symbol, power in powers) or "1"
 
 
@@ -26,6 +30,8 @@ PER_TIME = Dimension(0, -1)
 SPEED = Dimension(1, -1)
 DISCHARGE = Dimension(3, -1)
 ROUGHNESS = Dimension(-1 / 3, 1)
+ENERGY_FLUX = Dimension(0, -3, 1)
+TEMPERATURE = Dimension(temperature=1)  # in degrees Celsius
 
 _SPELLINGS = [
     ("m meter meters metre metres", 1.0, LENGTH),
@@ -49,10 +55,15 @@ _SPELLINGS = [
     ("week weeks", 7 * 86400.0, TIME),
     ("a y yr year years", 365.25 * 86400.0, TIME),
     ("cfs", 0.3048**3, DISCHARGE),
+    ("W", 1.0, Dimension(2, -3, 1)),
+    ("J", 1.0, Dimension(2, -2, 1)),
+    ("kJ", 1e3, Dimension(2, -2, 1)),
+    ("MJ", 1e6, Dimension(2, -2, 1)),
     ("%", 0.01, NUMBER),
     ("1", 1.0, NUMBER),
 ]
 UNITS = {name: (factor, dimension) for names, factor, dimension in _SPELLINGS for name in names.split()}
+_TEMPERATURES = {"C": (0.0, 1.0), "K": (273.15, 1.0), "F": (32.0, 5 / 9)}  # value at freezing, size of a degree
 
 _SUPERSCRIPTS = str.maketrans("\u207b\u00b9\u00b2\u00b3\u2212\u00b7\u00a0", "-123-* ")
 _POWER = r"\(\s*(?P<over>-?\d{1,2})\s*/\s*(?P<under>[1-9])\s*\)|(?P<power>[-+]?\d{1,2})"
@@ -60,10 +71,19 @@ _FACTOR = re.compile(rf"\s*(?P<join>[/*.]?)\s*(?P<name>[^\W\d]+|%|1)(?:(?:\^|\*\
 _QUANTITY = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)(?![\d.])\s*(.*)", re.DOTALL)
 
 
+def to_si(value: Any, unit: str, expected: Dimension) -> Any:
+    """A number or an array in `unit`, in SI."""
+    if expected != TEMPERATURE:
+        return value * unit_factor(unit, expected)
+    if (scale := _TEMPERATURES.get(unit.replace("\u00b0", "").replace("deg", "").strip())) is None:
+        raise BadValue(f"unknown unit of temperature {unit!r}; expected degC, K or degF")
+    return (value - scale[0]) * scale[1]
+
+
 def unit_factor(unit: str, expected: Dimension) -> float:
     """What one `unit` is in SI. A slash divides by the next factor alone."""
     text = unit.translate(_SUPERSCRIPTS).strip()
-    factor, length, time, position = 1.0, 0.0, 0.0, 0
+    factor, found, position = 1.0, NUMBER, 0
     while position < len(text):
         match = _FACTOR.match(text, position)
         if not match or match["name"] not in UNITS or position > 40:
@@ -74,10 +94,10 @@ def unit_factor(unit: str, expected: Dimension) -> float:
         power = -power if match["join"] == "/" else power
         size, dimension = UNITS[match["name"]]
         factor = factor * size**power if power > 0 else factor / size**-power
-        length, time = length + power * dimension.length, time + power * dimension.time
+        found = Dimension(*(so_far + power * more for so_far, more in zip(found, dimension)))
         position = match.end()
-    if abs(length - expected.length) + abs(time - expected.time) > 1e-9:
-        raise BadValue(f"the unit {unit!r} has the dimension of '{Dimension(length, time)}', not of '{expected}'")
+    if math.dist(found, expected) > 1e-9:
+        raise BadValue(f"the unit {unit!r} has the dimension of '{found}', not of '{expected}'")
     return factor
 
 
@@ -86,7 +106,7 @@ def is_quantity(text: str) -> bool:
     match = _QUANTITY.fullmatch(text.translate(_SUPERSCRIPTS))
     if not match:
         return False
-    return re.match(r"$|(?!(and|or|if)\b)[^\W\d]|%|1\s*/|/\s*(?:[cmk]?m|s|min|h|d)$", match[2]) is not None
+    return re.match(r"$|(?!(and|or|if)\b)[^\W\d]|[%\u00b0]|1\s*/|/\s*(?:[cmk]?m|s|min|h|d)$", match[2]) is not None
 
 
 def quantity(raw: object, expected: Dimension) -> float:
@@ -94,7 +114,7 @@ def quantity(raw: object, expected: Dimension) -> float:
     if isinstance(raw, str) and is_quantity(raw):
         match = _QUANTITY.fullmatch(raw.translate(_SUPERSCRIPTS))
         assert match
-        value = float(match[1]) * (unit_factor(match[2], expected) if match[2] else 1.0)
+        value = to_si(float(match[1]), match[2], expected) if match[2] else float(match[1])
     elif hasattr(raw, "__float__") and not isinstance(raw, bool) and not getattr(raw, "shape", ()):
         value = math.inf if isinstance(raw, int) and abs(raw) > 1e308 else float(raw)
     else:

@@ -39,6 +39,13 @@ class Polygons:
         moment = sum_by(face, wedge[:, None] * (here + here[self.next_corner]) / 3, self.count)
         self.centre = anchor + moment / signed_area[:, None]
 
+    def face_nodes(self) -> Integers:
+        """[face, corner], padded with -1."""
+        corners = np.diff(self.corner_start)
+        table = np.full((self.count, corners.max()), -1)
+        table[np.arange(corners.max()) < corners[:, None]] = self.corner_node
+        return table
+
     def _check_convex(self) -> None:
         side = self.nodes[self.corner_node[self.next_corner]] - self.nodes[self.corner_node]
         length = np.hypot(*side.T)

@@ -46,8 +46,8 @@ class FieldsWriter:
                 **({"start_time": start.isoformat()} if start else {}),
             }
         )
-        corners = np.diff(polygons.corner_start)
-        sizes = {"time": None, "node": len(polygons.nodes), "face": polygons.count, "corner": corners.max()}
+        face_nodes = polygons.face_nodes()
+        sizes = {"time": None, "node": len(polygons.nodes), "face": polygons.count, "corner": face_nodes.shape[1]}
         if "cell_z" in geometry:
             sizes["layer"] = len(geometry["cell_z"])
         for name, size in sizes.items():
@@ -78,8 +78,6 @@ class FieldsWriter:
         for name in names:
             self._declare_field(name, VARIABLES[name], ("time",))
 
-        face_nodes = np.full((polygons.count, corners.max()), -1)
-        face_nodes[np.arange(corners.max()) < corners[:, None]] = polygons.corner_node
         x, y = polygons.map_nodes.T
         fixed = {"mesh": 0, "face_nodes": face_nodes, "node_x": x, "node_y": y, **geometry}
         if "layer" in sizes:

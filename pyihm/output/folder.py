@@ -1,6 +1,7 @@
 """The files of a run, kept readable at every moment."""
 
 import json
+import os
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,16 +12,19 @@ from pyihm.output.fields import FieldsWriter
 FILES = ("series.csv", "fields.nc", "summary.json")
 
 
+def refuse_existing(path: Path) -> None:
+    if any(os.path.lexists(path / name) for name in FILES):
+        raise CaseError(f"{path} already holds results; choose another folder, or pass --overwrite (overwrite = true)")
+
+
 class ResultsFolder:
     def __init__(
         self, path: Path, overwrite: bool, columns: Sequence[str], open_fields: Callable[[Path], FieldsWriter]
     ) -> None:
         self.path = path
+        if not overwrite:
+            refuse_existing(path)
         try:
-            if not overwrite and any((path / name).exists() for name in FILES):
-                raise CaseError(
-                    f"{path} already holds results; choose another folder, or pass --overwrite (overwrite=True)"
-                )
             path.mkdir(parents=True, exist_ok=True)
             for name in FILES:
                 (path / name).unlink(missing_ok=True)

@@ -6,6 +6,7 @@ from pyihm.arrays import Floats
 from pyihm.system import System
 
 _STORES = ("surface", "subsurface")
+_OTHER_INFLOWS = ("irrigation", "added_source", "assimilated")
 
 
 class SeriesColumns:
@@ -13,8 +14,6 @@ class SeriesColumns:
         self._system = system
         index = {name: i for i, (kind, name) in enumerate(system.flow_keys) if kind in ("outflow", "gauge")}
         self._named = [index[name] for name in flow_names]
-        self._rain = [i for i, (kind, _) in enumerate(system.flow_keys) if kind == "rain"]
-        self._evaporation = [i for i, (kind, _) in enumerate(system.flow_keys) if kind == "evapotranspiration"]
         self._stores = list(dict.fromkeys([*_STORES, *(store.name for store in system.stores)]))
         self.names = [
             "time_s",
@@ -22,6 +21,7 @@ class SeriesColumns:
             "rain_m3",
             "infiltration_m3",
             "evapotranspiration_m3",
+            *(f"{kind}_m3" for kind in _OTHER_INFLOWS),
             *(f"storage_{name}_m3" for name in self._stores),
             "balance_error_m3",
             *probe_names,
@@ -34,9 +34,10 @@ class SeriesColumns:
         values = [
             time,
             *(value for index in self._named for value in (rates[index], totals[index])),
-            -totals[self._rain].sum(),
+            -system.total(totals, "rain"),
             totals[system.infiltrated].sum(),
-            totals[self._evaporation].sum(),
+            system.total(totals, "evapotranspiration"),
+            *(-system.total(totals, kind) for kind in _OTHER_INFLOWS),
             *(storage.get(name, 0.0) for name in self._stores),
             error,
         ]

@@ -1,34 +1,38 @@
 """Which faces each [[boundary]] of a case holds."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
-from pyihm.arrays import Floats, Integers, Mask
+from pyihm.arrays import Floats, Mask
 from pyihm.case.problems import Problems
 from pyihm.case.sections import Section
-from pyihm.case.values import EVERYWHERE, Field, Places
+from pyihm.case.values import EVERYWHERE, Places
+from pyihm.system import Input
+
+# What a script or a coupler can set on each type of boundary.
+INPUTS = {
+    "inflow": "added_inflow",
+    "flux": "added_flux",
+    "head": "head",
+    "leaky": "head",
+    "pressure-head": "pressure_head",
+    "depth": "depth",
+}
 
 
-@dataclass
 class Patch:
-    """A boundary with its faces."""
+    """A boundary with its faces: those `chosen` among the candidates."""
 
-    keys: Section
-    name: str
-    type: str
-    value: Field | None
-    chosen: Mask  # over the candidate faces
-    places: Places  # of the chosen ones
-
-    @property
-    def indices(self) -> Integers:
-        return np.flatnonzero(self.chosen)
+    def __init__(self, keys: Section, chosen: Mask, places: Places) -> None:
+        self.keys, self.name, self.type, self.chosen, self.places = keys, keys.known_as, keys.type, chosen, places
+        self.inputs: dict[str, Input] = {}
+        if keys.value is not None:
+            self._value = Input(keys.value, places, adds=INPUTS[self.type].startswith("added"))
+            self.inputs[f"{self.name}.{INPUTS[self.type]}"] = self._value
 
     def value_at(self, time: float) -> Floats:
-        assert self.value is not None
-        return self.value.at(self.places, time)
+        return self._value.at(time)
 
 
 def select_patches(boundaries: Sequence[Section], on: str, candidates: Places, problems: Problems) -> list[Patch]:
@@ -51,8 +55,5 @@ def select_patches(boundaries: Sequence[Section], on: str, candidates: Places, p
             if not chosen.any():
                 raise keys.fault("where", "selects no face that a later boundary does not take")
             taken |= chosen
-            patch = Patch(keys, keys.known_as, keys.type, keys.value, chosen, candidates[chosen])
-            if patch.value is not None:
-                patch.value_at(0.0)
-            patches.insert(0, patch)
+            patches.insert(0, Patch(keys, chosen, candidates[chosen]))
     return patches

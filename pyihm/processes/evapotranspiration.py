@@ -10,7 +10,10 @@ from pyihm.mesh.layers import Layers
 from pyihm.mesh.terrain import Terrain
 from pyihm.processes.richards import RichardsFlow
 from pyihm.processes.sinks import CellSinks
-from pyihm.system import Flow, Layout, Process
+from pyihm.processes.weather import WEATHER, reference_evapotranspiration
+from pyihm.system import Flow, Input, Layout, Process
+
+ROOT_ZONE = 0.3  # m, for root_zone_water_content where the case has no vegetation
 
 
 def root_shares(layers: Layers, depth: Floats, tapered: bool = False) -> Floats:
@@ -26,9 +29,12 @@ class Evapotranspiration(Process):
         self, layout: Layout, terrain: Terrain, ground: RichardsFlow | None, case: Section, exposed: Mask
     ) -> None:
         super().__init__()
-        self._terrain, self._potential = terrain, case.forcing.potential_evapotranspiration
-        self._potential.at(terrain.face_places)
-        self.added, self._demand, self.evaporating, conductance, half_cell = np.zeros((5, layout.faces))
+        self._terrain, places = terrain, terrain.face_places
+        self.inputs = {"added_evapotranspiration": Input(case.forcing.potential_evapotranspiration, places)}
+        if case.weather:
+            self.inputs |= {name: Input(getattr(case.weather, name), places, adds=False) for name in WEATHER}
+        self._demand, self.evaporating, conductance, half_cell = np.zeros((4, layout.faces))
+        self.tallies = {"evapotranspiration": self._by_face}
         if ground:
             half_cell = ground.layers.thickness[:, 0] / 2
             conductance = terrain.mesh.area * ground.soils.kz[:, 0] / half_cell * exposed
@@ -43,15 +49,18 @@ class Evapotranspiration(Process):
                 outflow=self.evaporating,
             )
         ]
-        self.forcings = [self._potential]
         self.flows = [Flow("evapotranspiration", "", self.evaporating.view)]
         self._roots = None
+        if ground:
+            depth = case.vegetation.root_depth.at(places) if case.vegetation else np.full(layout.faces, ROOT_ZONE)
+            zone = root_shares(ground.layers, depth)
+            self.variables = {"root_zone_water_content": lambda state: (ground.water_content(state) * zone).sum(axis=1)}
         if ground and (keys := case.vegetation):
             if not (np.diff(keys.feddes) < 0).all():
                 raise keys.fault("feddes", "must be four pressure heads, each below the one before")
             self._cover = keys.cover
             self._cover.at(terrain.face_places)
-            shares = root_shares(ground.layers, keys.root_depth.at(terrain.face_places), keys.roots == "tapered")
+            shares = root_shares(ground.layers, depth, keys.roots == "tapered")
             cell = np.flatnonzero(shares)
             self._root_face, self._root_share = cell // ground.layers.count, shares.flat[cell]
             self._roots = CellSinks(ground.soil_water, cell, Sink.ROOTS, stress_heads=keys.feddes)
@@ -61,13 +70,16 @@ class Evapotranspiration(Process):
 
     def force(self, time: float, source: Floats) -> None:
         places = self._terrain.face_places
-        self._demand[:] = (self._potential.at(places, time) + self.added) * self._terrain.mesh.area
+        potential, *weather = (entry.at(time) for entry in self.inputs.values())
+        if weather:
+            potential += reference_evapotranspiration(*weather, places.z)  # type: ignore[call-arg]
+        self._demand[:] = potential * self._terrain.mesh.area
         if self._roots:
             by_plants = self._demand * self._cover.at(places, time)
             self._roots.coefficient[:] = by_plants[self._root_face] * self._root_share
             self._demand -= by_plants
 
-    def by_face(self) -> Floats:
+    def _by_face(self) -> Floats:
         """m3/s, at the state last evaluated."""
         if self._roots is None:
             return self.evaporating

@@ -8,6 +8,7 @@ import numpy as np
 from pyihm._kernels.overland import Overland
 from pyihm._kernels.sheet import SurfaceWater
 from pyihm.arrays import Floats, Integers, Mask, group_by
+from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
 from pyihm.processes.boundaries import Patch
 from pyihm.processes.passages import Passages
@@ -76,10 +77,23 @@ class OverlandFlow(Process):
                 self.flows.append(Flow("outflow", patch.name, partial(self._carried, rows), patch.type != "depth"))
                 if patch.type == "depth":
                     self._depths.append((patch, rows))
-        self.forcings = [patch.value for patch in patches if patch.value is not None]
+            self.inputs |= patch.inputs
+        self.tallies = {"runoff": self._runoff}
+        self.setters = {"water_depth": self._set_depth}
 
     def _depth(self, state: Snapshot) -> Floats:
         return state.u[:: self._height]
+
+    def _set_depth(self, u: Floats, depth: Floats, changed: Mask) -> None:
+        if (depth[changed] < 0).any():
+            raise BadValue(f"must be at least 0; got {depth.min():g}")
+        u[changed, 0] = depth[changed]
+
+    def _runoff(self) -> Floats:
+        passages, mesh = self.passages, self.passages.mesh
+        leaving, outer = slice(len(passages.pairs), None), slice(mesh.inner_edges, None)
+        carried = np.bincount(passages.ends[leaving, 0], self.flow[leaving], mesh.faces)
+        return carried - np.bincount(mesh.edge_faces[outer, 0], self.edge_inflow[outer], mesh.faces).astype(float)
 
     def _discharge(self, axis: int) -> Floats:
         passages, mesh = self.passages, self.passages.mesh

@@ -34,11 +34,14 @@ ROUGHNESS_JUMP = 0.3
 class Passages:
     """Those between two faces come first: the inner edges, then the spills."""
 
-    def __init__(self, terrain: Terrain, surface: Section, patches: Sequence[Patch]) -> None:
+    def __init__(self, terrain: Terrain, surface: Section, patches: Sequence[Patch], manning: Floats | None) -> None:
+        """`manning` [face] replaces the case's n1."""
         self.terrain, self.mesh = terrain, terrain.mesh
         mesh = self.mesh
         places = terrain.face_places
         self.manning = np.array([field.at(places) for field in surface.manning])[[0, -1]]
+        if manning is not None:
+            self.manning = self.manning / self.manning[0] * manning
         self.angle = np.radians(surface.angle.at(places))
         edges = self._edge_geometry()
         law, patch_of = np.full(mesh.edges, int(Law.EDGE)), np.full(mesh.edges, -1)

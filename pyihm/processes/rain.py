@@ -1,22 +1,25 @@
-"""Rain, onto the surface if there is one and otherwise into the top soil cell."""
+"""Rain and irrigation, onto the surface if there is one and otherwise into the top soil cell."""
 
 import numpy as np
 
 from pyihm.arrays import Floats
-from pyihm.case.values import Field
+from pyihm.case.sections import Section
 from pyihm.mesh.terrain import Terrain
-from pyihm.system import Flow, Process
+from pyihm.system import Flow, Input, Process
 
 
 class Rain(Process):
-    def __init__(self, terrain: Terrain, rate: Field) -> None:
+    def __init__(self, terrain: Terrain, forcing: Section) -> None:
         super().__init__()
-        self._terrain, self._rate = terrain, rate
-        rate.at(terrain.face_places)
-        self.falling = np.zeros(terrain.mesh.faces)  # m3/s
-        self.forcings = [rate]
-        self.flows = [Flow("rain", "", lambda: -self.falling)]
+        self._area = terrain.mesh.area
+        self.inputs = {
+            f"added_{name}": Input(getattr(forcing, name), terrain.face_places) for name in ("rain", "irrigation")
+        }
+        self.falling = np.zeros(terrain.mesh.faces)  # m3/s of both
+        self._outflows = np.zeros((2, terrain.mesh.faces))
+        self.flows = [Flow("rain", "", self._outflows[0].view), Flow("irrigation", "", self._outflows[1].view)]
 
     def force(self, time: float, source: Floats) -> None:
-        self.falling[:] = self._rate.at(self._terrain.face_places, time) * self._terrain.mesh.area
+        self._outflows[:] = [-rate.at(time) * self._area for rate in self.inputs.values()]
+        self.falling[:] = -self._outflows.sum(axis=0)
         source[:, 0] += self.falling

@@ -13,7 +13,7 @@ from pyihm.mesh.layers import Layers
 from pyihm.processes.conductances import Lateral, Vertical
 from pyihm.processes.sinks import CellSinks
 from pyihm.processes.soil_boundaries import HELD, SoilBoundaries, SoilPatch
-from pyihm.processes.soil_state import initial_pressure, water_table
+from pyihm.processes.soil_state import initial_pressure, pressure_for, water_table
 from pyihm.processes.soils import Soils
 from pyihm.processes.velocities import darcy_velocity
 from pyihm.processes.vertex_heads import build_cross_terms
@@ -75,8 +75,9 @@ class RichardsFlow(Process):
             "water_content": self.water_content,
             "saturation": lambda state: self.water_content(state) / soils.theta_s,
             "water_table_elevation": lambda state: water_table(self.pressure_head(state), layers.z),
-            "infiltrated_depth": lambda state: state.totals[-layout.faces :] / layers.mesh.area,
         }
+        self.tallies = {"infiltration": self.infiltration, "drainage": partial(self._through_end, "bottom")}
+        self.setters = {name: partial(self._set_state, name) for name in ("pressure_head", "head", "water_content")}
         self._rain = rain
         self.fluxes = {f"darcy_velocity_{name}": partial(self._velocity, axis) for axis, name in enumerate("xyz")}
         self.fluxes["exchange_flux"] = lambda: self.infiltration() / layers.mesh.area
@@ -93,7 +94,7 @@ class RichardsFlow(Process):
         for entry in boundaries.patches:
             smooth = entry.patch.type == "free-drainage"
             self.flows.append(Flow("outflow", entry.patch.name, partial(self.outflow, entry), continuous=smooth))
-        self.forcings = [entry.patch.value for entry in boundaries.patches if entry.patch.value is not None]
+            self.inputs |= entry.patch.inputs
 
     def _build_flow(self, keys: Section, pervious: Mask, rain: Floats) -> Richards:
         layers, soils, boundaries, mesh = self.layers, self.soils, self.boundaries, self.layers.mesh
@@ -151,6 +152,13 @@ class RichardsFlow(Process):
     def water_content(self, state: Snapshot) -> Floats:
         saturation = self.soil_water.curves(np.ascontiguousarray(self.pressure_head(state)))[0]
         return self.soils.theta_s - (self.soils.theta_s - self.soils.theta_r) * (1 - saturation)
+
+    def _set_state(self, name: str, u: Floats, values: Floats, changed: Mask) -> None:
+        if name == "water_content":
+            values = pressure_for(
+                np.where(changed, values, self.soils.theta_s), self.layers, self.soils, self.soil_water
+            )
+        np.copyto(u[:, self.slots], values - self.layers.z if name == "head" else values, where=changed)
 
     def outflow(self, entry: SoilPatch) -> Floats:
         """m3/s out through each face of a boundary."""

@@ -48,7 +48,7 @@ class SoilBoundaries:
         self.held_ends = np.zeros((mesh.faces, 2), dtype=bool)
         for end, on in enumerate(("top", "bottom")):
             for patch in select_patches(boundaries, on, layers.end_places[:, end], problems):
-                face = patch.indices
+                face = np.flatnonzero(patch.chosen)
                 layer = np.full(len(face), end * (layers.count - 1))
                 self.patches.append(SoilPatch(patch, on, face, layer, np.full(len(face), -1), mesh.area[face]))
                 self.held_ends[face, end] = patch.type in HELD

@@ -4,6 +4,7 @@ import numpy as np
 
 from pyihm._kernels.soil import SoilWater, knots
 from pyihm.arrays import Floats
+from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
 from pyihm.mesh.layers import Layers
 from pyihm.processes.soils import Soils
@@ -17,15 +18,23 @@ def initial_pressure(initial: Section, layers: Layers, soils: Soils, soil_water:
         return initial.head.at(cells) - cells.z
     if initial.water_table_depth is not None:
         return cells.depth - initial.water_table_depth.at(cells)
-    content = initial.water_content.at(cells)
+    try:
+        return pressure_for(initial.water_content.at(cells), layers, soils, soil_water)
+    except BadValue as error:
+        raise initial.fault("water_content", str(error)) from None
+
+
+def pressure_for(content: Floats, layers: Layers, soils: Soils, soil_water: SoilWater) -> Floats:
+    """The pressure head at which each cell has this water content; 0 at saturation."""
+    cells = layers.cell_places
     wanted = (content - soils.theta_r) / (soils.theta_s - soils.theta_r)
     for cell in np.flatnonzero((wanted <= 0) | (wanted > 1 + 1e-12))[:1]:
         span = f"above theta_r = {soils.theta_r.flat[cell]:g} and at most theta_s = {soils.theta_s.flat[cell]:g}"
-        raise initial.fault("water_content", f"must be {span}; got {content.flat[cell]:g} at {cells.describe(cell)}")
+        raise BadValue(f"must be {span}; got {content.flat[cell]:g} at {cells.describe(cell)}")
     driest = knots()[-2]
     for cell in np.flatnonzero(soil_water.curves(np.full(content.shape, -driest))[0] > wanted)[:1]:
         cause = f"{content.flat[cell]:g} needs a suction beyond {driest:.0e} m at {cells.describe(cell)}"
-        raise initial.fault("water_content", cause)
+        raise BadValue(cause)
     wet, dry = np.zeros(content.shape), np.full(content.shape, np.log1p(driest))
     for _ in range(56):  # bisection in log(1 + suction)
         middle = (wet + dry) / 2

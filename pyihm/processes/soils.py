@@ -85,9 +85,9 @@ class Soils:
         self.curve, self.parameters = number[original[self.curve]], rows[kept]
         self.tables = np.array([tables[row] for row in twins.values()], dtype=float)
 
-    @property
-    def air_entry(self) -> Floats:
-        return self.parameters[self.curve, CURVE.index("air_entry")]
+    def rescale(self, kz: Floats) -> None:
+        """Take a new vertical conductivity, and keep the anisotropy."""
+        self.horizontal, self.kz = self.horizontal * (kz / self.kz)[..., None], kz
 
 
 class _Entry:

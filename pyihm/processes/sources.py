@@ -4,25 +4,43 @@ import numpy as np
 
 from pyihm.arrays import Floats
 from pyihm.case.sections import Section
-from pyihm.case.values import EVERYWHERE
+from pyihm.case.values import EVERYWHERE, Field
 from pyihm.processes.richards import RichardsFlow
-from pyihm.system import Flow, Process
+from pyihm.system import Flow, Input, Process
 
 
 class VolumeSource(Process):
+    """A [[source]] of the case."""
+
     def __init__(self, ground: RichardsFlow, keys: Section) -> None:
         super().__init__()
         cells = ground.layers.cell_places
         self._chosen = (keys.where or EVERYWHERE).holds(cells)
         if not self._chosen.any():
             raise keys.fault("where", "selects no cell")
-        self._slots, self._places, self._value = ground.slots, cells[self._chosen], keys.rate or keys.inflow
+        self._slots, self._value = ground.slots, Input(keys.rate or keys.inflow, cells[self._chosen])
         volume = ground.layers.volume[self._chosen]
         self._weight = volume if keys.rate else volume / volume.sum()
-        self._outflow = -self._value.at(self._places) * self._weight
-        self.forcings = [self._value]
+        self._outflow = np.zeros(len(volume))
+        self.forcings = [self._value.field]
         self.flows = [Flow("outflow", keys.known_as, self._outflow.view)]
 
     def force(self, time: float, source: Floats) -> None:
-        np.multiply(self._value.at(self._places, time), -self._weight, out=self._outflow)
+        np.multiply(self._value.at(time), -self._weight, out=self._outflow)
         source[:, self._slots][self._chosen] -= self._outflow
+
+
+class AddedSource(Process):
+    """The source that a script or a coupler sets. It costs nothing until then."""
+
+    def __init__(self, ground: RichardsFlow) -> None:
+        super().__init__()
+        self._slots, self._volume, self._outflow = ground.slots, ground.layers.volume, np.zeros(0)
+        self._rate = Input(Field("added_source", lambda places, time: 0.0, constant=0.0), ground.layers.cell_places)
+        self.inputs = {"added_source": self._rate}
+        self.flows = [Flow("added_source", "", lambda: self._outflow)]
+
+    def force(self, time: float, source: Floats) -> None:
+        self._outflow = np.zeros(0) if self._rate.given is None else -self._rate.given * self._volume
+        if self._outflow.size:
+            source[:, self._slots] -= self._outflow

@@ -11,7 +11,7 @@ from pyihm.mesh.plan import PlanMesh
 from pyihm.processes.conductances import apply_tensor
 from pyihm.processes.richards import RichardsFlow
 from pyihm.processes.sinks import CellSinks
-from pyihm.system import Flow, Layout, Process
+from pyihm.system import Flow, Input, Layout, Process
 
 # Peaceman: a cell with a well at its centre has the head found at this share of its width from the well.
 EQUIVALENT_RADIUS = 0.2
@@ -41,11 +41,9 @@ class Well(Process):
         tensor = ground.soils.horizontal[face, layer]
         conductance = length * _per_length(tensor, rays[sector], offset, layers.mesh.area[face], keys.radius)
 
-        self.name, self._z, self._middle = keys.known_as, layers.z[face, layer], foot + length / 2
-        self.added = 0.0  # to the case's rate or head, by a coupler
-        self._value, self._place = keys.head or keys.pumping_rate, layers.cell_places[face[:1], layer[:1]]
-        self._value.at(self._place)
-        self.forcings = [self._value]
+        self._z, self._middle = layers.z[face, layer], foot + length / 2
+        self._value = Input(keys.head or keys.pumping_rate, layers.cell_places[face[:1], layer[:1]], keys.head is None)
+        self.inputs = {f"{keys.known_as}.{'added_pumping_rate' if keys.head is None else 'well_head'}": self._value}
         self._screen = None
         if keys.head is not None:
             self._screen = CellSinks(ground.soil_water, face * layers.count + layer, Sink.SCREEN, conductance)
@@ -66,7 +64,7 @@ class Well(Process):
         self.flows = [Flow("outflow", keys.known_as, outflow.view)]
 
     def force(self, time: float, source: Floats) -> None:
-        value = self._value.at(self._place, time)[0] + self.added
+        value = self._value.at(time)[0]
         if self._screen is None:
             self._rate[0] = value
         else:  # above the water in the well, the screen is a seepage face

@@ -1,5 +1,6 @@
 """The system between the ends of steps, by interpolation that conserves water."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -22,7 +23,7 @@ class Span:
     def _weights(self, time: float) -> list[float]:
         """Lagrange's; or those of a straight line, if the parabola would take a store below zero."""
         times = [point.time for point in self.points]
-        weights = [float(np.prod([(time - b) / (a - b) for b in times if b != a])) for a in times]
+        weights = [math.prod((time - b) / (a - b) for b in times if b != a) for a in times]
         if len(times) == 3 and (self._blend(weights, "stored") + self.system.initial_storage < 0).any():
             return [float(np.interp(time, times, row)) for row in np.eye(3)]
         return weights
@@ -30,6 +31,13 @@ class Span:
     def _blend(self, weights: Sequence[float], name: str) -> Floats:
         last = getattr(self.points[-1], name)
         return last + sum(weight * (getattr(point, name) - last) for weight, point in zip(weights, self.points[:-1]))
+
+    def totals(self, time: float) -> tuple[Floats, Floats]:
+        """`stored` and `totals` at a time within the step."""
+        if time == self.points[-1].time:
+            return self.points[-1].stored, self.points[-1].totals
+        weights = self._weights(time)
+        return self._blend(weights, "stored"), self._blend(weights, "totals")
 
     def budget(self, time: float) -> tuple[Floats, Floats, Floats]:
         """`stored`, `totals` and `rates` at a time within the step."""

@@ -17,11 +17,13 @@ MOST_STEPS, PATIENCE = 3000, 20
 TRAVEL_TOLERANCE = 1e-3
 
 
-def solve_steady(system: System, tolerance: float, effort: Effort) -> Snapshot:
-    newton, state = Newton(system, effort), system.start()
+def solve_steady(system: System, state: Snapshot, tolerance: float, effort: Effort) -> Snapshot:
+    """The steady state under the forcing at 0 s, from the first guess `state`."""
+    newton, first = Newton(system, effort), effort.steps + effort.rejected_steps
+    system.force(np.nextafter(0.0, 1.0))
     u, water, owed = state.u, state.water, np.zeros(len(system.stores))
     size, elapsed, accuracy = FIRST_STEP, 0.0, max(TRAVEL_TOLERANCE, tolerance)
-    while effort.steps + effort.rejected_steps < MOST_STEPS and 1e-9 < size < LONGEST_STEP:
+    while effort.steps + effort.rejected_steps < first + MOST_STEPS and 1e-9 < size < LONGEST_STEP:
         solution = newton.solve(Step(u, water, size, owed, 0.0), u, accuracy, PATIENCE)
         if solution is None:
             effort.rejected_steps += 1

@@ -25,13 +25,17 @@ def everything(shape, wave, scheme):
             {**LOAM, "specific_storage": 1e-3, "ks": [8e-6, 1e-6, 2e-6], "angle": 25},
             {**SAND, "where": "x + 10*depth > 9", "n": "2.5 + 0.05*x + 0.1*depth"},
         ],
-        "forcing": {"rain": 1e-5},
+        "forcing": {"rain": 1e-5, "potential_evapotranspiration": 1e-5},
+        "vegetation": {"cover": 0.5, "root_depth": 0.5, "feddes": [-0.1, -0.25, -0.4, -5]},
+        "well": [{"at": [3, 3], "pumping_rate": 1e-4}, {"at": [7, 6], "head": 0.3}],
         "boundary": [
             {"on": "overland", "where": "x < 1e-6", "type": "critical-depth"},
             {"on": "overland", "where": "y < 1e-6", "type": "normal-depth", "slope": 0.01},
             {"on": "overland", "where": "x > 9.999", "type": "depth", "value": 0.02},
             {"on": "sides", "where": "x < 1e-6 and depth > 0.2", "type": "pressure-head", "value": -0.5},
             {"on": "sides", "where": "y < 1e-6", "type": "flux", "value": 1e-7},
+            {"on": "sides", "where": "y > 9.999", "type": "seepage"},
+            {"on": "sides", "where": "x > 9.999", "type": "leaky", "value": 0, "leakance": 1e-5},
             {"on": "top", "where": "x > 8", "type": "pressure-head", "value": -0.1},
             {"on": "bottom", "where": "x < 3", "type": "head", "value": 0},
             {"on": "bottom", "where": "x > 5", "type": "free-drainage"},
@@ -48,7 +52,7 @@ def everything(shape, wave, scheme):
     st.integers(0, 1000),
 )
 def test_jacobian_vector_products_match_finite_differences(shape, wave, scheme, spread, seed):
-    system = pyihm.Model(everything(shape, wave, scheme))._system
+    system = pyihm.Model(everything(shape, wave, scheme))._simulation.system
     engine, random = system.engine, np.random.default_rng(seed)
     u = random.normal(-0.3, spread, engine.size)
     system.columns(u)[:, 0] = 0.01 * np.exp(random.normal(0, spread, system.layout.faces)) + 2e-5

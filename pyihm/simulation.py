@@ -1,0 +1,214 @@
+"""A case on its way through time: stepping, changes of input, and going back."""
+
+import time as clock
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from pyihm._version import __version__
+from pyihm.arrays import Floats
+from pyihm.assembly import Assembly, assemble
+from pyihm.case.problems import BadValue, Problems
+from pyihm.case.sections import Section
+from pyihm.errors import BudgetWarning
+from pyihm.output.fields import RESULTS_FORMAT
+from pyihm.recorder import Recorder
+from pyihm.solvers.bdf import Bdf
+from pyihm.solvers.dense_output import Span
+from pyihm.solvers.integrator import Integrator
+from pyihm.solvers.ode import Ode
+from pyihm.solvers.steady import solve_steady
+from pyihm.system import Snapshot, System
+
+# A steady state's balance is that of its rates over this many seconds.
+STEADY_PERIOD = 365.25 * 86400
+# A relative balance error above this is reported. Only CVODE comes near it.
+LARGEST_DRIFT = 1e-3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SavedState:
+    """A moment of one model, from `Model.save`. Its content is private."""
+
+    _owner: "Simulation"
+    _content: Any
+
+
+class Simulation:
+    """The integrator steps past the present time, and the state there is interpolated. So pausing is free, and
+    changes no answer. A change of input goes back to the present and starts again from it."""
+
+    # What a save holds besides the parts' own. Each is replaced and never altered in place.
+    _STATE = ("assembly", "integrator", "time", "_state", "_solved", "_last_advance", "_changed", "warnings")
+
+    def __init__(self, case: Section, threads: int | None, problems: Problems) -> None:
+        self.case, self._threads, self.seconds = case, threads, 0.0
+        with self._timed():
+            self.assembly: Assembly = assemble(case, threads, problems)
+            self.end_time: float = case.time.end or 0.0
+            self.recorder = Recorder(case, self.assembly)
+            self.integrator = self._choose_integrator()
+        self.time = 0.0
+        self.warnings: tuple[str, ...] = ()
+        self._state: Snapshot = self.integrator.now
+        self._last_advance = 0.0, self._state.totals  # when it began, and the totals then
+        self._solved = self._changed = False
+
+    @property
+    def system(self) -> System:
+        return self.assembly.system
+
+    @contextmanager
+    def _timed(self) -> Iterator[None]:
+        began = clock.perf_counter()
+        try:
+            yield
+        finally:
+            self.seconds += clock.perf_counter() - began
+
+    def _choose_integrator(self) -> Integrator:
+        solver, system = self.case.solver, self.system
+        if solver.integrator == "bdf" or self.case.time.steady:
+            return Bdf(system, solver.tolerance, self.end_time)
+        from pyihm.solvers.cvode import Cvode
+
+        try:
+            return Cvode(system, solver.tolerance, self.end_time, self.ode(system.initial_u), solver.cvode_library)
+        except BadValue as error:
+            raise solver.fault("cvode_library", str(error)) from None
+
+    def ode(self, y0: Floats) -> Ode:
+        system, assembly = self.system, self.assembly
+
+        def read(name: str, time: float, u: Floats) -> Floats:
+            unknown = np.full(len(system.may_jump), np.nan)  # the user's integrator keeps no totals
+            state = system.snapshot(time, u, system.engine.hold(u)[0], unknown, unknown)
+            return assembly.for_user(system.read([name], state)[name])
+
+        return Ode(system, y0, self.case.solver.tolerance, self.end_time, read)
+
+    def present(self) -> Snapshot:
+        if self._state.time != self.time:
+            self._state = self.integrator.span.state(self.time)
+        return self._state
+
+    def budget(self) -> tuple[Floats, Floats]:
+        """The present `stored` and `totals`, without the cost of the whole state."""
+        if self._state.time == self.time:
+            return self._state.stored, self._state.totals
+        return self.integrator.span.totals(self.time)
+
+    def mean_rates(self) -> Floats:
+        """Over the last advance; those of the steady state if the case asks for one."""
+        began, totals = self._last_advance
+        if self.time == began:
+            return self._state.rates * self._solved
+        return (self.budget()[1] - totals) / (self.time - began)
+
+    def advance(self, time: float, after_step: Callable[[], None] | None = None) -> None:
+        if self.case.time.steady:
+            raise ValueError("a steady case has no time to advance")
+        if not self.time <= time < np.inf:
+            raise ValueError(f"cannot advance to {time!r} s: the model is at {self.time!r} s, and only goes forward")
+        # Inputs that have just changed will probably change again, so steps past `time` would be wasted.
+        stop = min(time, self.end_time) if self._changed else self.end_time
+        if time > self.time:
+            self._last_advance, self._changed = (self.time, self.budget()[1]), False
+        with self._timed():
+            while True:
+                self.time = min(self.integrator.now.time, time)
+                self.recorder.record(self.integrator.span, self.time)
+                if after_step:
+                    after_step()
+                if self.time == time:
+                    break
+                self.integrator.step(stop if self.time < self.end_time else time)
+        if not self.warnings and (error := self.balance_error()) > LARGEST_DRIFT:
+            self.warnings = (
+                f"the water budget has drifted: by {self.time:g} s the balance error is {error:.1e} of the water that "
+                'crossed the boundaries. Use a smaller solver.tolerance, or integrator = "bdf"',
+            )
+            warnings.warn(self.warnings[0], BudgetWarning, stacklevel=3)
+
+    def settle(self) -> None:
+        """Solve a steady case for its present inputs."""
+        if not self._solved:
+            with self._timed():
+                self._state = solve_steady(self.system, self._state, self.case.solver.tolerance, self.integrator.effort)
+            self._solved = True
+
+    def record_steady(self) -> None:
+        self.recorder.record(Span(self.system, [self._state], after_jump=False), 0.0)
+
+    def _restart(self, state: Snapshot) -> None:
+        self.system.forget_forcing()
+        self.integrator.restart(state)
+        self._state, self._solved, self._changed = state, False, True
+
+    def give(self, name: str, values: Floats) -> None:
+        """Set one of the system's inputs from now on."""
+        state = self.present()
+        self.system.inputs[name].given = values
+        self._restart(state)
+
+    def assimilate(self, u: Floats) -> None:
+        self._restart(self.system.assimilate(self.present(), u))
+
+    def set_parameter(self, name: str, values: Floats) -> None:
+        """Parameters are folded into the kernels' coefficients, so the system is built again."""
+        state, inputs, before = self.present(), self.system.inputs, self.integrator
+        with warnings.catch_warnings(action="ignore"):  # the case's own warnings have been given
+            self.assembly = assemble(self.case, self._threads, Problems(), self.assembly, **{name: values})
+        for key, entry in inputs.items():
+            self.system.inputs[key].given = entry.given
+        self.integrator = self._choose_integrator()
+        self.integrator.restore(before.save())
+        vars(self.integrator.effort).update(vars(before.effort))
+        self.recorder.rebind(self.assembly)
+        self._restart(state)
+
+    def save(self) -> SavedState:
+        own = {name: getattr(self, name) for name in self._STATE}
+        given = {name: entry.given for name, entry in self.system.inputs.items()}
+        return SavedState(self, (own, given, self.integrator.save(), self.recorder.save()))
+
+    def restore(self, saved: SavedState) -> None:
+        if not isinstance(saved, SavedState) or saved._owner is not self:
+            raise ValueError("a state can only be restored to the model that saved it")
+        own, given, integrator, recorder = saved._content
+        self.recorder.restore(recorder)
+        vars(self).update(own)
+        self.recorder.rebind(self.assembly)
+        self.integrator.restore(integrator)
+        for name, values in given.items():
+            self.system.inputs[name].given = values
+        self.system.forget_forcing()
+
+    def balance_error(self) -> float:
+        """Relative, at the end of the last step."""
+        system = self.system
+        if self._solved:
+            totals = self._state.rates * STEADY_PERIOD
+            return system.relative_error(system.net_outflow(totals), totals[system.crossed])
+        state = self.integrator.now
+        return system.relative_error(system.balance_error(state.stored, state.totals), state.totals[system.crossed])
+
+    def summary(self, status: str) -> dict[str, Any]:
+        layout, layers = self.system.layout, self.assembly.layers
+        return {
+            "format": RESULTS_FORMAT,
+            "version": __version__,
+            "title": self.case.title,
+            "status": status,
+            "time_s": self.time,
+            "cells": layout.faces * (layers.count if layers else 1),
+            "threads": layout.threads,
+            **asdict(self.integrator.effort),
+            "wall_seconds": self.seconds,
+            "balance_error_relative": float(self.balance_error()),
+            "warnings": list(self.warnings),
+        }
