@@ -108,7 +108,11 @@ def _build_terrain(case: Section, problems: Problems) -> Terrain:
     for well in case.well:
         with problems.gather():
             wells.append(well.at)
-    return build_terrain(case.mesh, outlines, wells)
+    terrain = build_terrain(case.mesh, outlines, wells)
+    for well in case.well:
+        with problems.gather(well.label("at")):
+            terrain.mesh.locate(well.at)
+    return terrain
 
 
 def _assemble(

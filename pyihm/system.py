@@ -33,8 +33,10 @@ class Store:
     name: str
     slots: slice
     places: Places
-    scale: Floats  # [face, slot], m3: the error in water that a tolerance of 1 allows,
-    scale_per_water: float = 0.0  # plus this times the water held
+    scale: Floats  # [face, slot], m3: typical of the error in water that a tolerance of 1 allows
+    dry_share: float = 1.0  # that error is this share of `scale`,
+    scale_per_water: float = 0.0  # plus this times the water held beyond
+    immobile: Floats | float = 0.0  # this much
     head_scale: float = np.inf  # m: the same for the head of saturated cells
     least_capacity: Floats | float = 0.0  # m2, in Newton's matrix where u < 0
     never_negative: bool = False
@@ -145,8 +147,11 @@ class System:
         self._forced: float | None = None
 
         self.scale, self._scale_per_water, self._per_head_scale, self._least_capacity = np.zeros((4, self.engine.size))
+        self._dry_scale, self._immobile = np.zeros((2, self.engine.size))
         for store in self.stores:
             self.part(self.scale, store)[:] = store.scale
+            self.part(self._dry_scale, store)[:] = store.scale * store.dry_share
+            self.part(self._immobile, store)[:] = store.immobile
             self.part(self._scale_per_water, store)[:] = store.scale_per_water
             self.part(self._per_head_scale, store)[:] = 1 / store.head_scale
             self.part(self._least_capacity, store)[:] = store.least_capacity
@@ -244,7 +249,7 @@ class System:
 
     def water_scale(self, water: Floats) -> Floats:
         """m3: the error in each cell's water that a tolerance of 1 allows."""
-        return self.scale + self._scale_per_water * np.abs(water)
+        return self._dry_scale + self._scale_per_water * np.abs(water - self._immobile)
 
     def saturated(self, u: Floats) -> Mask:
         return (u >= 0) & (self._per_head_scale > 0)

@@ -120,6 +120,6 @@ def quantity(raw: object, expected: Dimension) -> float:
     else:
         example = "a number" if expected == NUMBER else f"a number in SI, or one with a unit such as '2 {expected}'"
         raise BadValue(f"expected {example}; got {raw!r:.80}")
-    if not math.isfinite(value):
-        raise BadValue(f"must be a finite number; got {value}")
+    if not abs(value) < 1e30:
+        raise BadValue(f"must be a finite number, below 1e30; got {value}")
     return value

@@ -19,8 +19,11 @@ from pyihm.processes.velocities import darcy_velocity
 from pyihm.processes.vertex_heads import build_cross_terms
 from pyihm.system import Flow, Layout, Process, Snapshot, Store
 
-# The errors that a tolerance of 1 allows: in water content, and in the head of saturated cells (m).
+# The errors that a tolerance of 1 allows: in the water content of wet soil, and in the head of saturated cells (m).
 CONTENT_SCALE, HEAD_SCALE = 5.0, 10.0
+# In drier soil a little water is much head, so the error in content is a share of the above plus a multiple of
+# the content beyond residual.
+DRY_SHARE, SCALE_PER_CONTENT = 0.04, 12.0
 # Newton's matrix gives unsaturated soil at least this capacity (1/m), so that it is finite in bone-dry cells.
 LEAST_CAPACITY = 1e-12
 # The share of the largest correction to upstream kr that cannot oscillate; see darcy.pxd.
@@ -65,6 +68,9 @@ class RichardsFlow(Process):
                 self.slots,
                 layers.cell_places,
                 CONTENT_SCALE * layers.volume,
+                dry_share=DRY_SHARE,
+                scale_per_water=SCALE_PER_CONTENT,
+                immobile=layers.volume * soils.theta_r,
                 head_scale=HEAD_SCALE,
                 least_capacity=LEAST_CAPACITY * layers.volume,
             )

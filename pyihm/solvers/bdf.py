@@ -20,6 +20,8 @@ RESTART_SHARE = 0.25
 FIRST_STEP_SHARE = 1e-4  # of the time to the first stop
 # The bend of a hydrograph in one step that a tolerance of 1 allows, over the peak of all boundary flows together.
 HYDROGRAPH_SCALE = 5.0
+# The same for any flow's bend times the step, over all the water that has crossed the boundaries.
+VOLUME_SCALE = 30.0
 PATIENCE = 8  # Newton iterations; more after each failure, as some problems do not ease with the step
 MOST_FAILURES = 30  # in a row
 
@@ -32,7 +34,7 @@ class Bdf(Integrator):
         super().__init__(system, duration)
         self.tolerance = tolerance
         self._newton = Newton(system, self.effort)
-        self._least_flow = 1e-4 * system.scale.sum() / max(duration, 1e-9)  # m3/s; keeps a hydrograph's scale finite
+        self._least_volume = 1e-3 * system.scale.sum()  # m3; keeps the scales of the series above zero
         self._proposed, self._peak_crossing, self._since_jump = np.inf, 0.0, 0
         self._errors: Floats | None = None  # of the last attempt, if Newton converged
         self.restart(system.start())
@@ -125,7 +127,7 @@ class Bdf(Integrator):
         slope = (solution.water - step.history) / step.gamma
         error = self._estimate_error(solution, step, (slope - expected) * (1 / 2 if first else 1 / 3), first)
         if not first:
-            error = max(error, self._hydrograph_error(solution.rates, size / last_size))
+            error = max(error, self._series_error(solution.rates, size))
         error = max(error, 1e-12) if np.isfinite(error) else np.inf
         factor = SAFETY * error ** (-1 / 2 if first else -1 / 3)
         if error > 1:
@@ -168,15 +170,21 @@ class Bdf(Integrator):
         self._errors = error * solution.weight
         return size / self.tolerance
 
-    def _hydrograph_error(self, rates: Floats, ratio: float) -> float:
-        """How far the outlets' flows bend in the step, over what the tolerance allows.
+    def _series_error(self, rates: Floats, size: float) -> float:
+        """How far the flows of the series bend in the step, over what the tolerance allows.
 
-        An outlet is too few cells to show in a mean over the mesh, yet it is what users look at.
+        An outlet is too few cells to show in a mean over the mesh, and a pond that dries within the step
+        leaves no error at its end. Yet these curves are what users look at.
         """
         system, (before, now) = self.system, self._points[-2:]
-        bend = np.abs(rates - now.rates - ratio * (now.rates - before.rates))[~system.may_jump].max(initial=0.0)
-        scale = max(self._peak_crossing, rates[system.crossed], self._least_flow)
-        return float(bend / (HYDROGRAPH_SCALE * self.tolerance * scale)) ** 1.5  # the bend is of second order
+        bend = rates - now.rates - size / (now.time - before.time) * (now.rates - before.rates)
+        flows, smooth = np.abs(bend[: system.crossed]), ~system.may_jump[: system.crossed]
+        peak = max(self._peak_crossing, rates[system.crossed], self._least_volume / self.duration / 10)
+        error = (flows[smooth].max(initial=0.0) / (HYDROGRAPH_SCALE * self.tolerance * peak)) ** 1.5  # of second order
+        if self._since_jump > 1:  # the rates at a jump can be singular
+            volume = size * max(flows.max(), abs(bend[system.infiltrated].sum()))
+            error = max(error, volume / (VOLUME_SCALE * self.tolerance * (now.totals[system.crossed] + self._least_volume)))
+        return float(error)
 
     def _accept(self, time: float, solution: Solution, totals: Floats, slope: Floats, first: bool) -> None:
         system, rates = self.system, solution.rates

@@ -13,7 +13,7 @@ from pyihm.system import Snapshot, System
 # Forcing given by a formula or function of time is sampled at least this many times in the run.
 LEAST_SAMPLES = 200
 # The run has stalled if this many steps in a row cover less than this share of the run.
-STALL_STEPS, STALL_SHARE = 5000, 1e-7
+STALL_STEPS, STALL_SHARE = 1000, 1e-8
 
 
 @dataclass

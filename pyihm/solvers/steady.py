@@ -12,6 +12,7 @@ from pyihm.system import Snapshot, System
 FIRST_STEP, LONG_STEP, LONGEST_STEP = 100.0, 1e9, 1e17  # s
 # Steady when storage takes less than this share of the flow through the boundaries.
 STORAGE_SHARE = 1e-10
+RUNAWAY_HEAD = 1e6  # m
 MOST_STEPS, PATIENCE = 3000, 20
 # On the way, Newton need only be this exact.
 TRAVEL_TOLERANCE = 1e-3
@@ -24,6 +25,8 @@ def solve_steady(system: System, state: Snapshot, tolerance: float, effort: Effo
     u, water, owed = state.u, state.water, np.zeros(len(system.stores))
     size, elapsed, accuracy = FIRST_STEP, 0.0, max(TRAVEL_TOLERANCE, tolerance)
     while effort.steps + effort.rejected_steps < first + MOST_STEPS and 1e-9 < size < LONGEST_STEP:
+        if np.abs(u).max() > RUNAWAY_HEAD:
+            break
         solution = newton.solve(Step(u, water, size, owed, 0.0), u, accuracy, PATIENCE)
         if solution is None:
             effort.rejected_steps += 1
