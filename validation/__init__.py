@@ -1,0 +1,1 @@
+"""Published cases, run through pyihm and marked. See docs/validation.md."""

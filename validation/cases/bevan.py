@@ -1,0 +1,60 @@
+"""Bevan's pumping test in the Borden sand: measured drawdowns.
+
+Bevan (2002) pumped 40 L/min for a week from the aquifer of Nwankwor's test. Nothing is fitted here. One run keeps
+FIHM's soil; the other takes the conductivities and specific storage of Kuhlman's input deck for this test, which were
+presumably fitted to it. Eleven piezometers, 1.5 to 15 m from the well, are compared from 10 min on, at times evenly
+spaced in their logarithm.
+"""
+
+import numpy as np
+
+from validation.cases.wedge import EXAMPLE, probes, wedge
+from validation.measures import nse, rms
+from validation.study import MINUTE, Study
+
+FOLDER = "data/borden_pumping_bevan_2001"
+GROUND, WATER_TABLE, END = 9, 6.25, 10_710 * MINUTE
+SOILS = {
+    "FIHM's soil": {},
+    "Kuhlman's values": {"soil.0.ks": [6.37e-5, 6.37e-5, 0.446 * 6.37e-5], "soil.0.specific_storage": 5.67e-5},
+}
+LAYERS = [{"count": 8, "thickness": 0.25}, {"count": 40, "thickness": 0.05}, {"count": 25, "thickness": 0.2}]
+
+
+def validate(study: Study) -> None:
+    wells = study.read(f"{FOLDER}/wells.csv", "the piezometers' positions")
+    boxes = [study.read(f"{FOLDER}/drawdown_box{n}.csv", f"the drawdowns of logger {n}") for n in (1, 2)]
+    if wells is None or boxes[0] is None or boxes[1] is None:
+        return
+    points = {name: (radius, GROUND - depth) for name, radius, depth in wells.tolist()}
+    measured = {
+        name: (box["time_min"] * MINUTE, box[f"{name}_m"])
+        for box in (boxes[0], boxes[1])
+        for name in points
+        if f"{name}_m" in (box.dtype.names or ())
+    }
+    times = np.geomspace(10 * MINUTE, min(time[-1] for time, _ in measured.values()), 30)
+    observed = np.array([np.interp(times, *measured[name]) for name in points])
+    changes = wedge(0.065, 300, 30 if study.fast else 60, 0.04 / MINUTE, 3.65) | {
+        "time": {"end": END, "output_every": MINUTE},
+        "subsurface.layers": LAYERS,
+        "subsurface.initial.head": WATER_TABLE,
+        "probe": probes(points),
+    }
+    biases = []
+    for axes, (label, soil) in zip(study.axes(2), SOILS.items()):
+        series = study.run(EXAMPLE, changes | soil).series
+        ours = np.array([np.interp(times, series["time_s"], WATER_TABLE - series[name]) for name in points])
+        study.aim(f"{label}: NSE of all drawdowns", nse(ours, observed), at_least=0.85)
+        study.report(f"{label}: RMS error", rms(ours - observed), "m")
+        biases.append((ours - observed).mean(axis=1))
+        for name in ("P14", "P15", "P1", "WD2A", "P2", "P18"):
+            drawdown = WATER_TABLE - series[name][1:]
+            (line,) = axes.loglog(series["time_s"][1:] / MINUTE, drawdown, label=f"{name}, {points[name][0]:.1f} m")
+            axes.loglog(measured[name][0] / MINUTE, measured[name][1], ".", markersize=2, color=line.get_color())
+        axes.set(title=f"{label} (lines), measured (dots)", xlabel="Time, min", ylabel="Drawdown, m")
+        axes.set(xlim=(1, None), ylim=(2e-3, 2))
+    study.tabulate(
+        ["Piezometer", "Radius, m", "Depth, m", "Mean drawdown, m", *(f"Bias with {label}, m" for label in SOILS)],
+        [[*well, *values] for well, *values in zip(wells.tolist(), observed.mean(axis=1), *biases)],
+    )

@@ -1,0 +1,40 @@
+"""The superslab, against the published codes.
+
+Outflow and ponded storage on the prescribed grid are compared with the range of the curves digitised from Kollet et al.
+(2017). The digitised outflow of HydroGeoSphere is about zero although it ponds water at the foot, so it is left out.
+"""
+
+from validation.cases.intercomparison import compare
+from validation.measures import curves_by_code, first_time, hydrograph, parflow_hydrograph, plot_curves, rms_of_peak
+from validation.study import HOUR, Study
+
+FOLDER = "data/kollet_2017_superslab"
+COARSE = {"mesh.cells": [50, 1], "subsurface.layers": [{"count": 50, "thickness": 0.1}]}
+
+
+def validate(study: Study) -> None:
+    outflow, ponded, section = study.axes(3)
+    results = study.run("superslab", COARSE if study.fast else {})
+    time, flow = hydrograph(results)
+    ours, litres = (time, flow * HOUR), (time, 1000 * results.series["storage_surface_m3"])
+    study.report("Outflow begins", first_time(ours, 0.01 * ours[1].max()) / HOUR, "h")
+    if (table := study.read(f"{FOLDER}/discharge.csv", "outflow against the published codes")) is not None:
+        codes = curves_by_code(table, HOUR, 1)
+        del codes["HGS"]
+        compare(study, outflow, "Outflow, m3/h", ours, codes, True)
+    if (table := study.read(f"{FOLDER}/ponded_storage.csv", "ponding against the published codes")) is not None:
+        compare(study, ponded, "Ponded storage, L", litres, curves_by_code(table, HOUR, 1), False)
+    if (table := study.read("parflow/results/superslab.csv", "outflow against a ParFlow 3.15 run")) is not None:
+        study.report(
+            "RMS difference from ParFlow 3.15, over peak", rms_of_peak((time, flow), parflow_hydrograph(table)), "%"
+        )
+
+    for axes, curve, label in ((outflow, ours, "Outflow, m3/h"), (ponded, litres, "Ponded storage, L")):
+        plot_curves(axes, {"pyihm": curve}, HOUR, "k")
+        axes.set(title=label, xlabel="Time, h")
+    fields = results.fields
+    shades = section.contourf(
+        fields["face_x"] + 0 * fields["cell_z"], fields["cell_z"], fields["saturation"][-1], cmap="Blues"
+    )
+    section.figure.colorbar(shades)
+    section.set(title="Saturation at 12 h", xlabel="x, m", ylabel="z, m")
