@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 import pyihm
 from pyihm.case.reader import load_toml
-from pyihm.model import LARGEST_DRIFT
+from pyihm.simulation import LARGEST_DRIFT
 
 MINUTE, HOUR, DAY = 60.0, 3600.0, 86400.0
 INTEGRATORS = ("bdf", "cvode")

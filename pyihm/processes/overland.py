@@ -60,7 +60,9 @@ class OverlandFlow(Process):
             ),
         ]
         scale = DEPTH_SCALE * mesh.area[:, None]
-        self.stores = [Store("surface", slice(0, 1), terrain.face_places, scale, 1.0, SCALE_PER_DEPTH, never_negative=True)]
+        self.stores = [
+            Store("surface", slice(0, 1), terrain.face_places, scale, 1.0, SCALE_PER_DEPTH, never_negative=True)
+        ]
         self.variables = {"water_depth": self._depth}
         self.fluxes = {f"discharge_{name}": partial(self._discharge, axis) for axis, name in enumerate("xy")}
 

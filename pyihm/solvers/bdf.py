@@ -183,7 +183,9 @@ class Bdf(Integrator):
         error = (flows[smooth].max(initial=0.0) / (HYDROGRAPH_SCALE * self.tolerance * peak)) ** 1.5  # of second order
         if self._since_jump > 1:  # the rates at a jump can be singular
             volume = size * max(flows.max(), abs(bend[system.infiltrated].sum()))
-            error = max(error, volume / (VOLUME_SCALE * self.tolerance * (now.totals[system.crossed] + self._least_volume)))
+            error = max(
+                error, volume / (VOLUME_SCALE * self.tolerance * (now.totals[system.crossed] + self._least_volume))
+            )
         return float(error)
 
     def _accept(self, time: float, solution: Solution, totals: Floats, slope: Floats, first: bool) -> None:
