@@ -4,7 +4,6 @@ Each step, pyihm's top pressure head sets how much the soil can take. That much 
 handed to pyihm by the areas in which the two grids overlap, so no water is made or lost between them.
 """
 
-import io
 from pathlib import Path
 
 import numpy as np
@@ -78,7 +77,7 @@ def couple(flood: Bmi, soil: Bmi) -> float:
 
 def start() -> tuple[Bmi, Bmi]:
     flood, soil = wrap_as_bmi(OverlandFlow)(), BmiIHM()
-    flood.initialize(io.StringIO(RASTER))
+    flood.initialize(RASTER)
     soil.initialize(str(Path(__file__).with_name("floodplain.toml")))
     return flood, soil
 

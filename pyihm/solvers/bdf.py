@@ -106,6 +106,9 @@ class Bdf(Integrator):
         system, size = self.system, time - self.now.time
         posed = self._pose(size)
         if posed is None:
+            if size > 0.1 * (self.now.time - self._points[-2].time):  # a shorter step extrapolates less
+                self._proposed = size / 2
+                return False
             self._points, self._slopes, self._owed = self._points[-1:], self._slopes[-1:], self._owed[-1:]
             posed = self._pose(size)
         assert posed is not None
@@ -126,8 +129,7 @@ class Bdf(Integrator):
 
         slope = (solution.water - step.history) / step.gamma
         error = self._estimate_error(solution, step, (slope - expected) * (1 / 2 if first else 1 / 3), first)
-        if not first:
-            error = max(error, self._series_error(solution.rates, size))
+        error = max(error, self._series_error(solution.rates, size))
         error = max(error, 1e-12) if np.isfinite(error) else np.inf
         factor = SAFETY * error ** (-1 / 2 if first else -1 / 3)
         if error > 1:
@@ -176,16 +178,16 @@ class Bdf(Integrator):
         An outlet is too few cells to show in a mean over the mesh, and a pond that dries within the step
         leaves no error at its end. Yet these curves are what users look at.
         """
-        system, (before, now) = self.system, self._points[-2:]
-        bend = rates - now.rates - size / (now.time - before.time) * (now.rates - before.rates)
-        flows, smooth = np.abs(bend[: system.crossed]), ~system.may_jump[: system.crossed]
-        peak = max(self._peak_crossing, rates[system.crossed], self._least_volume / self.duration / 10)
-        error = (flows[smooth].max(initial=0.0) / (HYDROGRAPH_SCALE * self.tolerance * peak)) ** 1.5  # of second order
-        if self._since_jump > 1:  # the rates at a jump can be singular
-            volume = size * max(flows.max(), abs(bend[system.infiltrated].sum()))
-            error = max(
-                error, volume / (VOLUME_SCALE * self.tolerance * (now.totals[system.crossed] + self._least_volume))
-            )
+        system, now, first = self.system, self._points[-1], len(self._points) == 1
+        bend, error = rates - now.rates, 0.0
+        if not first:
+            bend -= size / (now.time - self._points[-2].time) * (now.rates - self._points[-2].rates)
+            peak = max(self._peak_crossing, rates[system.crossed], self._least_volume / self.duration / 10)
+            outlets = np.abs(bend[: system.crossed][~system.may_jump[: system.crossed]]).max(initial=0.0)
+            error = (outlets / (HYDROGRAPH_SCALE * self.tolerance * peak)) ** 1.5  # the bend is of second order
+        if first or self._since_jump > 1:  # the rates at a jump can be too singular to extrapolate
+            volume = size * max(np.abs(bend[: system.crossed]).max(), abs(bend[system.infiltrated].sum()))
+            error = max(error, volume / (VOLUME_SCALE * self.tolerance * (now.totals[system.crossed] + self._least_volume)))
         return float(error)
 
     def _accept(self, time: float, solution: Solution, totals: Floats, slope: Floats, first: bool) -> None:

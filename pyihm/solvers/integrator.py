@@ -12,8 +12,8 @@ from pyihm.system import Snapshot, System
 
 # Forcing given by a formula or function of time is sampled at least this many times in the run.
 LEAST_SAMPLES = 200
-# The run has stalled if this many steps in a row cover less than this share of the run.
-STALL_STEPS, STALL_SHARE = 1000, 1e-8
+# The run has stalled if this many steps in a row cover less than this share of the run, and less than a second.
+STALL_STEPS, STALL_SHARE = 1000, 1e-5
 
 
 @dataclass
@@ -60,5 +60,5 @@ class Integrator(ABC):
         if self.effort.steps % STALL_STEPS == 0:
             time = self.now.time
             covered, self._stall_mark = time - self._stall_mark, time
-            if 0 <= covered < STALL_SHARE * min(self.duration, 100 * time):
+            if 0 <= covered < min(STALL_SHARE * min(self.duration, 100 * time), 1.0):
                 raise self.system.failure(time, f"the last {STALL_STEPS} steps covered {covered:.3g} s", self.unrest())
