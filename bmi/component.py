@@ -15,8 +15,8 @@ from pyihm.output.folder import refuse_existing
 from pyihm.simulation import SavedState
 from pyihm.variables import describe
 
-# The same in every case, whether or not it has soil. Grids of boundary faces follow.
-PLAN, CELLS, SCALAR = 0, 1, 2
+# The same in every case, whether or not it has soil or channels. Grids of boundary faces follow.
+PLAN, CELLS, SCALAR, CHANNELS = 0, 1, 2, 3
 
 
 class _Run:
@@ -32,12 +32,14 @@ class _Run:
         self.buffers = Buffers(self.access)
         self.names = standard_names([*self.access.outputs, *self.access.inputs])
         self.grids = {PLAN: grids.plan_grid(self.simulation.assembly.terrain), SCALAR: grids.scalar_grid()}
+        if (channel_nodes := self.simulation.assembly.channel_nodes()) is not None:
+            self.grids[CHANNELS] = grids.channel_grid(self.simulation.assembly.terrain, channel_nodes)
         if self.simulation.assembly.layers:
             self.grids[CELLS] = grids.point_grid(model["face_x"], model["face_y"], model["cell_z"])
         self.grid_of: dict[str, int] = {}
         for name in self.names.values():
-            shared = {"face": PLAN, "cell": CELLS, "scalar": SCALAR}
-            self.grid_of[name] = shared.get(describe(name).location, max(self.grids) + 1)
+            shared = {"face": PLAN, "cell": CELLS, "scalar": SCALAR, "channel": CHANNELS}
+            self.grid_of[name] = shared.get(describe(name).location, max(*self.grids, CHANNELS) + 1)
             if self.grid_of[name] not in self.grids:
                 self.grids[self.grid_of[name]] = grids.boundary_grid(self.access.boundary_places(name))
 
@@ -152,7 +154,7 @@ class BmiIHM(Bmi):
         return np.dtype(self.get_var_type(name)).itemsize
 
     def get_var_nbytes(self, name: str) -> int:
-        count = self.get_grid_face_count if self.get_var_location(name) == "face" else self.get_grid_node_count
+        count = getattr(self, f"get_grid_{self.get_var_location(name)}_count")
         return count(self.get_var_grid(name)) * self.get_var_itemsize(name)
 
     def get_var_location(self, name: str) -> str:

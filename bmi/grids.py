@@ -38,6 +38,11 @@ def boundary_grid(places: Places) -> Grid:
     return point_grid(places.x, places.y, places.z)
 
 
+def channel_grid(terrain: Terrain, channel_nodes: Integers) -> Grid:
+    used, ends = np.unique(channel_nodes, return_inverse=True)
+    return Grid("unstructured", 2, "edge", plan_grid(terrain).coordinates[:, used], edge_nodes=ends.ravel())
+
+
 def plan_grid(terrain: Terrain) -> Grid:
     """Nodes and faces as in fields.nc. A face's edge k runs from its node k to the next, anticlockwise."""
     mesh, polygons = terrain.mesh, terrain.mesh.polygons

@@ -3,8 +3,8 @@
 from libc.math cimport fabs
 
 from pyihm._kernels.arrays cimport index
-from pyihm._kernels.curves cimport CurvePoint
-from pyihm._kernels.soil cimport SoilWater, curves_of
+from pyihm._kernels.smoothing cimport Sloped
+from pyihm._kernels.soil cimport SoilCells
 
 
 cdef struct FaceFlow:
@@ -26,9 +26,11 @@ cdef inline FaceFlow face_flow(double drive, double pressure_drop, double kr1, d
     cdef bint forward = drive >= 0.0
     cdef double upstream = kr1 if forward else kr2
     cdef double upstream_slope = slope1 if forward else slope2
-    cdef bint central = (0.5 * (fabs(kr1 - kr2) + tie * upstream_slope) * fabs(drive)
-                         <= allowance * upstream * (fabs(pressure_drop) + tie))
-    cdef double cut = 0.0 if central else allowance
+    # Where the two sides follow different curves, kr may rise as the pressure falls; upstream is then the safe choice.
+    cdef bint agree = (kr1 - kr2) * pressure_drop >= -1e-20 * upstream
+    cdef bint central = agree & (0.5 * (fabs(kr1 - kr2) + tie * upstream_slope) * fabs(drive)
+                                 <= allowance * upstream * (fabs(pressure_drop) + tie))
+    cdef double cut = allowance if agree & (not central) else 0.0
     cdef double share1 = 0.5 if central else (1.0 if forward else 0.0)
     cdef double kr = share1 * kr1 + (1.0 - share1) * kr2
     cdef double net = drive - cut * pressure_drop
@@ -38,14 +40,13 @@ cdef inline FaceFlow face_flow(double drive, double pressure_drop, double kr1, d
                     kr)
 
 
-cdef inline FaceFlow flow_in_soil_of(SoilWater soil, index cell, double drive, double pressure1, double pressure2,
+cdef inline FaceFlow flow_in_soil_of(SoilCells soil, index cell, double drive, double pressure1, double pressure2,
                                      double allowance) noexcept nogil:
-    cdef CurvePoint one = curves_of(soil, cell, pressure1)
-    cdef CurvePoint two = curves_of(soil, cell, pressure2)
-    return face_flow(drive, pressure1 - pressure2, one.kr, one.kr_slope, two.kr, two.kr_slope, allowance)
+    cdef Sloped one = soil.conductivity(cell, pressure1), two = soil.conductivity(cell, pressure2)
+    return face_flow(drive, pressure1 - pressure2, one.value, one.slope, two.value, two.slope, allowance)
 
 
-cdef inline FaceFlow flow_between_soils(SoilWater soil, index cell1, index cell2, double share1, double drive,
+cdef inline FaceFlow flow_between_soils(SoilCells soil, index cell1, index cell2, double share1, double drive,
                                         double pressure1, double pressure2, double allowance) noexcept nogil:
     """Two soils in series, each on its own curve. `share1` is the first's part of the saturated resistance."""
     cdef FaceFlow one = flow_in_soil_of(soil, cell1, drive, pressure1, pressure2, allowance)

@@ -9,7 +9,7 @@ cdef class Engine(Owner):
     cdef readonly index size, evaluations
     cdef readonly object source, water, capacity, inflow, leak
     cdef tuple terms
-    cdef Level preconditioner
+    cdef Level columns, tail  # of the preconditioner; the tail may be None
     cdef Vectors vectors
     cdef int threads
     cdef double* source_at
@@ -21,4 +21,7 @@ cdef class Engine(Owner):
     cdef double* diagonal  # minus that over gamma
 
     cdef int apply_negated(self, const double* v, double* out) except -1
-    cdef void relieve(self, index face, const double* least_capacity, double gamma, double* out) noexcept nogil
+    cdef void solve(self, const double* right, double* out) noexcept nogil
+    cdef void factor_level(self, Level level, index offset, const double* least_capacity, double gamma) noexcept nogil
+    cdef void relieve(self, Level level, index face, index offset, const double* least_capacity,
+                      double gamma) noexcept nogil

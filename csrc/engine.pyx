@@ -6,7 +6,7 @@ from libc.string cimport memcpy, memset
 import numpy as np
 
 from pyihm._kernels.arrays cimport borrow
-from pyihm._kernels.term cimport Term
+from pyihm._kernels.term cimport Couplings, Term
 
 # A closed body of incompressible water makes A singular, so its diagonal grows by this share.
 # Only Newton's path depends on it, not the solution.
@@ -16,14 +16,16 @@ cdef double DIAGONAL_RELIEF = 1e-13
 cdef class Engine(Owner):
     """`evaluate` fills `water`, `capacity` and `inflow`; the caller keeps `source` (m3/s) up to date."""
 
-    def __init__(self, terms, Level preconditioner not None, int threads):
+    def __init__(self, terms, Level columns not None, Level tail, int threads):
         cdef Term term
-        self.terms, self.preconditioner, self.threads = tuple(terms), preconditioner, threads
+        self.terms, self.columns, self.tail, self.threads = tuple(terms), columns, tail, threads
+        cdef index tail_size = 0 if tail is None else tail.faces * tail.height
+        cdef index tail_edges = 0 if tail is None else tail.edges
         for term in self.terms:
-            if (term.faces, term.height, term.edges) != (
-                    preconditioner.faces, preconditioner.height, preconditioner.edges):
+            if ((term.faces, term.height, term.edges) != (columns.faces, columns.height, columns.edges)
+                    or term.tail > tail_size or term.tail_edges > tail_edges):
                 raise ValueError("the terms belong to different meshes")
-        cdef index size = preconditioner.faces * preconditioner.height
+        cdef index size = columns.faces * columns.height + tail_size
         self.size = size
         self.vectors = Vectors(size, threads)
         self.source, self.water, self.capacity, self.inflow, self.leak = np.zeros((5, size))
@@ -81,28 +83,41 @@ cdef class Engine(Owner):
         """Set up A and its preconditioner at the state last evaluated, with dM/du at least `least_capacity`."""
         cdef const double* least = borrow(least_capacity, self.size)
         cdef Term term
-        cdef index face
-        memset(self.preconditioner.matrix.own, 0, self.size * sizeof(double))
+        cdef Couplings matrices[2]
+        cdef index split = self.columns.faces * self.columns.height
+        matrices[0] = matrices[1] = self.columns.matrix
+        memset(matrices[0].own, 0, split * sizeof(double))
+        if self.tail is not None:
+            matrices[1] = self.tail.matrix
+            memset(matrices[1].own, 0, (self.size - split) * sizeof(double))
         for term in self.terms:
             with nogil:
-                term.couple(&self.preconditioner.matrix)
+                term.couple(matrices)
         with nogil:
-            for face in prange(self.preconditioner.faces, num_threads=self.threads, schedule="static"):
-                self.relieve(face, least, gamma, self.leak_at + face * self.preconditioner.height)
-            self.preconditioner.factor()
+            self.factor_level(self.columns, 0, least, gamma)
+            if self.tail is not None:
+                self.factor_level(self.tail, split, least, gamma)
 
-    cdef void relieve(self, index face, const double* least_capacity, double gamma, double* leak) noexcept nogil:
+    cdef void factor_level(self, Level level, index offset, const double* least_capacity, double gamma) noexcept nogil:
+        cdef index face
+        for face in prange(level.faces, num_threads=level.threads, schedule="static"):
+            self.relieve(level, face, offset, least_capacity, gamma)
+        level.factor()
+
+    cdef void relieve(self, Level level, index face, index offset, const double* least_capacity,
+                      double gamma) noexcept nogil:
         """Find what the column's cells lose per metre over a time gamma, and put storage on the diagonal."""
-        cdef index n = self.preconditioner.height, at = face * n, entry, k
-        cdef double* own = self.preconditioner.matrix.own + at
+        cdef index n = level.height, local = face * n, at = offset + local, entry, k
+        cdef double* own = level.matrix.own + local
+        cdef double* leak = self.leak_at + at
         cdef const double* leaving
         cdef double per_gamma = 1.0 / gamma
         for k in range(n):
-            leak[k] = own[k] + self.preconditioner.matrix.down[at + k]
+            leak[k] = own[k] + level.matrix.down[local + k]
         for k in range(1, n):
-            leak[k] += self.preconditioner.matrix.up[at + k - 1]
-        for entry in range(self.preconditioner.side_start[face], self.preconditioner.side_start[face + 1]):
-            leaving = self.preconditioner.matrix.lateral + self.preconditioner.sides[entry] * n
+            leak[k] += level.matrix.up[local + k - 1]
+        for entry in range(level.side_start[face], level.side_start[face + 1]):
+            leaving = level.matrix.lateral + level.sides[entry] * n
             for k in range(n):
                 leak[k] += leaving[k]
         for k in range(n):
@@ -112,12 +127,18 @@ cdef class Engine(Owner):
             self.diagonal[at + k] = -self.held[at + k] * per_gamma
             own[k] += self.held[at + k] * per_gamma
 
+    cdef void solve(self, const double* right, double* out) noexcept nogil:
+        cdef index split = self.columns.faces * self.columns.height
+        self.columns.cycle(right, out, True)
+        if self.tail is not None:
+            self.tail.cycle(right + split, out + split, True)
+
     def precondition(self, right, out):
         """Write an approximation of A^-1 right to `out`."""
         cdef const double* given = borrow(right, self.size)
         cdef double* result = borrow(out, self.size)
         with nogil:
-            self.preconditioner.cycle(given, result, True)
+            self.solve(given, result)
 
     cdef int apply_negated(self, const double* v, double* out) except -1:
         """out = -A v"""

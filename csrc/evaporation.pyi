@@ -1,4 +1,4 @@
-from pyihm._kernels.soil import SoilWater
+from pyihm._kernels.soil import SoilCells
 from pyihm._kernels.term import Term
 
 from pyihm.arrays import Floats
@@ -11,9 +11,10 @@ class Evaporation(Term):
         edges: int,
         threads: int,
         *,
-        soil: SoilWater | None,
+        soil: SoilCells | None,
         driest: float,
         demand: Floats,
+        exposure: Floats,
         conductance: Floats,
         half_cell: Floats,
         outflow: Floats,

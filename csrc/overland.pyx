@@ -12,18 +12,15 @@ import numpy as np
 
 from pyihm._kernels.arrays cimport index
 from pyihm._kernels.sheet cimport Gradients, SurfaceWater, Vector, dot
-from pyihm._kernels.smoothing cimport Sloped, saturate, smoothstep
+from pyihm._kernels.smoothing cimport FLAT_SLOPE, GRAVITY, Sloped, per_root, saturate, smoothstep, swung
 from pyihm._kernels.term cimport Couplings, Term
 
-# |S| becomes (|S|^4 + FLAT_SLOPE^4)^(1/4), so that the conductance of still water is finite.
-cdef double FLAT_SLOPE = 1e-5
 # A spill carries only the depth beyond this many times that of the face's highest neighbour.
 cdef double SPILL_CONTRAST = 2.0
 # Beside a depth boundary, a face's level gradient counts fully once it holds this share of that depth.
 cdef double WET_SHARE = 0.25
 # Water that rises over a sill flows no deeper than this many times its height above the sill.
 cdef double SILL_FACTOR = 3.0
-cdef double GRAVITY = 9.80665
 
 
 cpdef enum Law:
@@ -66,12 +63,9 @@ cdef struct Friction:
 
 
 cdef inline Friction friction(double across, double along, double deflection, bint secant) noexcept nogil:
-    cdef double squared = across * across + along * along
-    cdef double fourth = squared * squared + (FLAT_SLOPE * FLAT_SLOPE) * (FLAT_SLOPE * FLAT_SLOPE)
-    cdef double scale = 1.0 / sqrt(sqrt(sqrt(fourth)))
-    cdef double value = (across + deflection * along) * scale
-    cdef double bend = 0.0 if secant else -0.5 * value * squared / fourth
-    return Friction(value, scale + bend * across, deflection * scale + bend * along)
+    cdef Sloped scale = per_root(across * across + along * along, FLAT_SLOPE)
+    cdef double drive = across + deflection * along, bend = 0.0 if secant else 2.0 * drive * scale.slope
+    return Friction(drive * scale.value, scale.value + bend * across, deflection * scale.value + bend * along)
 
 
 cdef inline Sloped conveyed(double depth) noexcept nogil:
@@ -201,7 +195,7 @@ cdef class Overland(Term):
             along = share * along1 + (1.0 - share) * along2
             drop = self.level_drop(passage, u)
             across = drop * shape.per_distance - shape.skew * along
-        cdef Friction drag = friction(across, along, shape.deflection, reversed_slope(linear, across, exact))
+        cdef Friction drag = friction(across, along, shape.deflection, swung(across, &linear.last_across, exact))
         cdef int upstream = drag.value < 0.0
         if (outer if upstream else first.depth) <= 0.0:
             return 0.0
@@ -238,7 +232,7 @@ cdef class Overland(Term):
         cdef double across = shape.bed_across
         if self.sheet.diffusive:
             across = self.level_drop(passage, u) * shape.per_distance
-        cdef Friction drag = friction(across, 0.0, 0.0, reversed_slope(linear, across, exact))
+        cdef Friction drag = friction(across, 0.0, 0.0, swung(across, &linear.last_across, exact))
         if excess <= 0.0 or across <= 0.0:
             return 0.0
         linear.by_depth[0] = 1.0
@@ -263,17 +257,6 @@ cdef class Overland(Term):
                 if linear.upstream == end:
                     total += linear.by_reconstruction * dot(change.limited, shape.reach[end])
         return total
-
-
-cdef inline bint reversed_slope(Linear* linear, double across, bint exact) noexcept nogil:
-    """From a slope four times too steep, Newton on a square root swings between signs for ever.
-
-    So take the secant after a swing, or a leap that may start one.
-    """
-    cdef bint swung = not exact and (across * linear.last_across < 0.0
-                                     or fabs(across) > 4.0 * fabs(linear.last_across))
-    linear.last_across = across
-    return swung
 
 
 cdef inline double edge_depth(const Gradients* face, Vector reach, Linear* linear, int end) noexcept nogil:

@@ -1,7 +1,7 @@
 from enum import IntEnum
 
 from pyihm._kernels.cross_terms import CrossTerms
-from pyihm._kernels.soil import SoilWater
+from pyihm._kernels.soil import SoilCells
 from pyihm._kernels.term import Term
 
 from pyihm.arrays import Array
@@ -15,11 +15,12 @@ class Condition(IntEnum):
 class Richards(Term):
     def __init__(
         self,
-        soil: SoilWater,
+        soil: SoilCells,
         cross: CrossTerms | None,
         *,
         allowance: float,
         elevation: Array,
+        curve: Array,
         vertical_conductance: Array,
         upper_share: Array,
         mixed_column: Array,

@@ -11,10 +11,9 @@ from libc.string cimport memcpy, memset
 
 from pyihm._kernels.arrays cimport index, output, vector_loop
 from pyihm._kernels.cross_terms cimport CrossTerms, Reconstruction
-from pyihm._kernels.curves cimport CurvePoint
 from pyihm._kernels.darcy cimport FaceFlow, face_flow, flow_between_soils, flow_in_soil_of
 from pyihm._kernels.exchange cimport exchange_flow
-from pyihm._kernels.soil cimport SoilWater, curves_of
+from pyihm._kernels.soil cimport SoilCells
 from pyihm._kernels.term cimport Couplings, Term
 
 
@@ -88,9 +87,9 @@ cdef vector_loop copy_positive(index n, const double* values, output out) noexce
 
 
 cdef class Richards(Term):
-    """Follows its SoilWater in the list of terms, and reads kr from it."""
+    """Follows its SoilCells in the list of terms, and reads kr from it."""
 
-    cdef SoilWater soil
+    cdef SoilCells soil
     cdef CrossTerms cross  # None where every cross term vanishes
     cdef bint crossed
     cdef index layers, top, inner_edges, ghosts
@@ -99,6 +98,7 @@ cdef class Richards(Term):
     # Horizontal faces: [face, layer + 1]
     cdef const double* vertical_conductance
     cdef const double* upper_share
+    cdef const int* curve  # [face, layer]: equal where cells share their curves
     cdef const int* mixed_column  # [face]: some neighbours in it differ in their curves
     cdef const int* end_condition  # [face, top or bottom]
     cdef const double* end_pressure  # [face, top or bottom]
@@ -125,7 +125,7 @@ cdef class Richards(Term):
     cdef double* scratch
     cdef index scratch_size
 
-    def __init__(self, SoilWater soil not None, CrossTerms cross, *, double allowance, elevation,
+    def __init__(self, SoilCells soil not None, CrossTerms cross, *, double allowance, elevation, curve,
                  vertical_conductance, upper_share, mixed_column, end_condition, end_pressure, end_elevation, rain,
                  vertical_flow, edge_columns, edge_nodes, mixed_edge, lateral_conductance, first_share, skew, climb,
                  side_start, sides, side_condition, side_value, lateral_flow):
@@ -143,6 +143,7 @@ cdef class Richards(Term):
         self.elevation = self.doubles(elevation, (faces + ghosts) * n)
         self.vertical_conductance = self.doubles(vertical_conductance, levels)
         self.upper_share = self.doubles(upper_share, levels)
+        self.curve = self.integers(curve, faces * n, 0, 2 ** 31 - 1)
         self.mixed_column = self.integers(mixed_column, faces, 0, 2)
         self.end_condition = self.integers(end_condition, 2 * faces, 0, EXCHANGE + (self.top > 0))
         self.end_pressure = self.doubles(end_pressure, 2 * faces)
@@ -254,12 +255,10 @@ cdef class Richards(Term):
         """A ghost's 'head' is the boundary's, or under a flux the normal component of K grad(head)."""
         cdef index n = self.layers, k, at, cell = self.edge_columns[2 * (self.inner_edges + ghost)] * n
         cdef double head
-        cdef CurvePoint point
         for k in range(n):
             at = ghost * n + k
             if self.side_condition[at] == HEAD:
-                point = curves_of(self.soil, cell + k, self.side_value[at])
-                self.ghost_kr[at] = point.kr
+                self.ghost_kr[at] = self.soil.conductivity(cell + k, self.side_value[at]).value
                 head = self.side_value[at] + self.elevation[self.faces * n + at]
             else:
                 self.ghost_kr[at] = self.soil.kr[cell + k]
@@ -300,7 +299,7 @@ cdef class Richards(Term):
                       self.vertical.second + level + 1, self.vertical.by_drive + level + 1)
         if self.mixed_column[face]:
             for k in range(1, n):
-                if self.soil.curve[cell + k - 1] != self.soil.curve[cell + k]:
+                if self.curve[cell + k - 1] != self.curve[cell + k]:
                     record(self.vertical, level + k, conductance[k],
                            flow_between_soils(self.soil, cell + k - 1, cell + k, self.upper_share[level + k], drive[k],
                                               pressure[k - 1], pressure[k], self.allowance))
@@ -382,7 +381,7 @@ cdef class Richards(Term):
                       self.lateral.first + at, self.lateral.second + at, self.lateral.by_drive + at)
         if edge < self.inner_edges and self.mixed_edge[edge]:
             for k in range(n):
-                if self.soil.curve[one + k] != self.soil.curve[two + k]:
+                if self.curve[one + k] != self.curve[two + k]:
                     record(self.lateral, at + k, self.lateral_conductance[at + k],
                            flow_between_soils(self.soil, one + k, two + k, self.first_share[at + k], drive[k],
                                               pressure1[k], pressure2[k], self.allowance))

@@ -1,6 +1,6 @@
 from enum import IntEnum
 
-from pyihm._kernels.soil import SoilWater
+from pyihm._kernels.soil import SoilCells
 from pyihm._kernels.term import Term
 
 from pyihm.arrays import Floats, Integers
@@ -12,16 +12,20 @@ class Sink(IntEnum):
     SCREEN = 3
     DRY_SCREEN = 4
     ROOTS = 5
+    STEADY = 6
 
 class Sinks(Term):
     def __init__(
         self,
-        soil: SoilWater,
+        soil: SoilCells,
         *,
         cell: Integers,
         law: Floats,
         coefficient: Floats,
         threshold: Floats,
         stress_heads: Floats,
+        exposure: Floats,
+        empty: Floats,
+        last_water: float,
         outflow: Floats,
     ) -> None: ...

@@ -1,6 +1,15 @@
 # Every smooth switch that the kernels use. docs/numerics.md lists the constants that go with them.
 
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
+
+
+cdef extern from *:
+    """
+    #define PYIHM_GRAVITY 9.80665
+    #define PYIHM_FLAT_SLOPE 1e-5
+    """
+    const double GRAVITY "PYIHM_GRAVITY"
+    const double FLAT_SLOPE "PYIHM_FLAT_SLOPE"  # below it, Manning's law is linear in the slope
 
 
 cdef struct Sloped:
@@ -24,3 +33,20 @@ cdef inline Sloped saturate(double x) noexcept nogil:
     """x + O(x^3) near 0, and never beyond -1 or 1."""
     cdef double scale = 1.0 / sqrt(1.0 + x * x)
     return Sloped(x * scale, scale * scale * scale)
+
+
+cdef inline Sloped per_root(double squared, double flat) noexcept nogil:
+    """1 / sqrt|x| from x^2, with its slope by x^2. It levels off below |x| = flat, to stay finite at 0."""
+    cdef double fourth = squared * squared + (flat * flat) * (flat * flat)
+    cdef double value = 1.0 / sqrt(sqrt(sqrt(fourth)))
+    return Sloped(value, -0.25 * value * squared / fourth)
+
+
+cdef inline bint swung(double x, double* last, bint exact) noexcept nogil:
+    """From an x four times too large, Newton on a square root swings between signs for ever.
+
+    So a term takes the secant after a swing, or after a leap that may start one.
+    """
+    cdef bint secant = not exact and (x * last[0] < 0.0 or fabs(x) > 4.0 * fabs(last[0]))
+    last[0] = x
+    return secant

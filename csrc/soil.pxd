@@ -8,6 +8,7 @@ from libc.string cimport memcpy
 
 from pyihm._kernels.arrays cimport index
 from pyihm._kernels.curves cimport Curve, CurvePoint, curve_at
+from pyihm._kernels.smoothing cimport Sloped
 from pyihm._kernels.term cimport Term
 
 cdef enum:
@@ -42,9 +43,18 @@ cdef inline CurvePoint look_up(const double* table, double suction) noexcept nog
     )
 
 
-cdef class SoilWater(Term):
+# Cells that groundwater flows through: the last `layers` slots of each column.
+cdef class SoilCells(Term):
     cdef readonly index layers
     cdef index top  # slot of the top layer
+    # [face, layer], at the state last evaluated
+    cdef double* kr
+    cdef double* kr_slope
+
+    cdef Sloped conductivity(self, index cell, double pressure) noexcept nogil
+
+
+cdef class SoilWater(SoilCells):
     cdef const Curve* parameters  # [curve]
     cdef index tabulated  # the first curves have tables; the rest, too many for that, use their formulas
     cdef const double* tables  # [curve, interval, 8]
@@ -53,9 +63,6 @@ cdef class SoilWater(Term):
     cdef const double* residual  # m3 of water at residual content
     cdef const double* drainable  # m3 between residual and saturated content
     cdef const double* compression  # specific storage over porosity, 1/m
-    # [face, layer], at the state last evaluated
-    cdef double* kr
-    cdef double* kr_slope
 
     cdef void evaluate_column(self, index face, const double* u, double* water, double* capacity) noexcept nogil
 

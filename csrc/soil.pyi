@@ -4,7 +4,9 @@ from pyihm.arrays import Array, Floats
 
 def knots() -> Floats: ...
 
-class SoilWater(Term):
+class SoilCells(Term): ...
+
+class SoilWater(SoilCells):
     def __init__(
         self,
         faces: int,

@@ -6,7 +6,6 @@ from libc.math cimport asinh, fabs, sinh
 import numpy as np
 
 from pyihm._kernels.arrays cimport borrow
-from pyihm._kernels.smoothing cimport Sloped
 
 # A Newton update below this share of the suction is applied as it is: M is straight enough there.
 cdef double STRAIGHT_SHARE = 0.02
@@ -92,17 +91,25 @@ cdef double settle_cell(SoilWater soil, index cell, double start, double end, do
     return end
 
 
-cdef class SoilWater(Term):
+cdef class SoilCells(Term):
+    def __init__(self, index faces, index height, index edges, int threads, index layers):
+        Term.__init__(self, faces, height, edges, threads)
+        if not 0 < layers <= height:
+            raise ValueError("the layers do not fit in the column")
+        self.layers, self.top = layers, height - layers
+        self.kr, self.kr_slope = self.zeros(faces * layers), self.zeros(faces * layers)
+
+    cdef Sloped conductivity(self, index cell, double pressure) noexcept nogil:
+        return Sloped(1.0, 0.0)
+
+
+cdef class SoilWater(SoilCells):
     """Storage of the soil cells. It also keeps their relative conductivity for the terms that follow it."""
 
     def __init__(self, index faces, index height, index edges, int threads, *,
                  index layers, parameters, tables, curve, residual, drainable, compression):
-        Term.__init__(self, faces, height, edges, threads)
-        if not 0 < layers <= height:
-            raise ValueError("the layers do not fit in the column")
+        SoilCells.__init__(self, faces, height, edges, threads, layers)
         cdef index cells = faces * layers, curves = len(parameters)
-        self.layers = layers
-        self.top = height - layers
         self.parameters = <const Curve*>self.doubles(parameters, curves * sizeof(Curve) // sizeof(double))
         self.tabulated = len(tables)
         self.tables = self.doubles(tables, self.tabulated * 8 * INTERVALS)
@@ -110,8 +117,10 @@ cdef class SoilWater(Term):
         self.residual = self.doubles(residual, cells)
         self.drainable = self.doubles(drainable, cells)
         self.compression = self.doubles(compression, cells)
-        self.kr = self.zeros(cells)
-        self.kr_slope = self.zeros(cells)
+
+    cdef Sloped conductivity(self, index cell, double pressure) noexcept nogil:
+        cdef CurvePoint point = curves_of(self, cell, pressure)
+        return Sloped(point.kr, point.kr_slope)
 
     def curves(self, pressure):
         """Effective saturation and relative conductivity of every cell at these pressure heads."""

@@ -1,7 +1,8 @@
 # What a process adds to d M(u)/dt = F(t, u).
 #
 # Unknowns are stored column by column: u[face * height + slot]. Slot 0 is the surface, if there is one;
-# the soil layers follow from the top.
+# the soil layers follow from the top. Unknowns that belong to no column, such as channel depths, form a tail
+# after those.
 
 from pyihm._kernels.arrays cimport Owner, index
 
@@ -17,6 +18,10 @@ cdef struct Couplings:
 cdef class Term(Owner):
     cdef readonly index faces, height, edges
     cdef readonly int threads
+    cdef readonly index tail, tail_edges  # how much of the tail, and of its edges, the term reaches into
+
+    # Returns the index in u of the unknown at `first` in the tail.
+    cdef index claim_tail(self, index first, index count, index edges) except -1
 
     # M (m3) and dM/du (m2) of the cells that the term owns. Leaves the linearisation alone.
     cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil
@@ -25,7 +30,7 @@ cdef class Term(Owner):
                        bint exact) noexcept nogil
     # Add dF/du times v.
     cdef void tangent(self, const double* v, double* out) noexcept nogil
-    # Set the term's own vertical and lateral couplings, and add to `own`.
+    # Set the term's own vertical and lateral couplings, and add to `own`. matrix[1] is the tail's, with one slot.
     cdef void couple(self, Couplings* matrix) noexcept nogil
     # Correct `moved`, a linear Newton update of u, for the curvature of M. The linear model held
     # dM/du = capacity, and lost `leak` m3 from each cell per metre.

@@ -10,6 +10,12 @@ cdef class Term(Owner):
         self.edges = edges
         self.threads = threads
 
+    cdef index claim_tail(self, index first, index count, index edges) except -1:
+        if first < 0:
+            raise ValueError("the tail starts at 0")
+        self.tail, self.tail_edges = first + count, edges
+        return self.faces * self.height + first
+
     cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
         pass
 

@@ -1,5 +1,6 @@
 """A simulation's variables by name, in the user's numbering: what scripts and the BMI read and set."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,9 @@ class Access:
         if location == "scalar":
             return np.array(values).ravel()[0, ...]
         return (
-            values[self._boundary_order(name)] if location == "boundary" else self._simulation.assembly.for_user(values)
+            values[self._boundary_order(name)]
+            if location == "boundary"
+            else self._simulation.assembly.for_user(name, values)
         )
 
     def _inside(self, name: str) -> Any:
@@ -93,7 +96,7 @@ class Access:
         pins = entry and not entry.adds and entry.given is None and entry.field.constant is None
         if not changed.any() and not pins:
             return
-        location, inside = describe(name).location, simulation.assembly.from_user
+        location, inside = describe(name).location, partial(simulation.assembly.from_user, name)
         if location in ("face", "cell"):
             values = inside(values)
         elif location == "boundary":
@@ -102,7 +105,7 @@ class Access:
             simulation.give(name, values)
         elif name in STATES:
             u = simulation.present().u.copy()
-            system.setters[name](system.columns(u), values, inside(changed) != 0)
+            system.setters[name](system.layout.split(u), values, inside(changed) != 0)
             simulation.assimilate(u)
         else:
             simulation.set_parameter(name, values)

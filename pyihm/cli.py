@@ -29,7 +29,7 @@ def _setting(text: str) -> tuple[str, Any]:
         return key.strip(), value.strip()
 
 
-def _thread_count(text: str) -> int:
+def _count(text: str) -> int:
     if not text.isdecimal() or int(text) < 1:
         raise argparse.ArgumentTypeError(f"expected a whole number of at least 1; got {text!r}")
     return int(text)
@@ -51,12 +51,23 @@ def _parser() -> argparse.ArgumentParser:
         help="change a dotted key, as in soil.0.ks='1 m/d'",
     )
 
-    run = commands.add_parser("run", parents=[case], help="run a case")
+    run = argparse.ArgumentParser(add_help=False)
     run.add_argument("-o", "--output", metavar="DIR", type=Path, required=True, help="the folder for the results")
-    run.add_argument("--threads", metavar="N", type=_thread_count, help="use at most N threads (default: all cores)")
+    run.add_argument("--threads", metavar="N", type=_count, help="use at most N threads (default: all cores)")
     run.add_argument("--overwrite", action="store_true", help="replace results that are already in DIR")
     run.add_argument("--quiet", action="store_true", help="print nothing but warnings and errors")
-    run.set_defaults(command=_run)
+    commands.add_parser("run", parents=[case, run], help="run a case").set_defaults(command=_run)
+
+    spin = commands.add_parser("spinup", parents=[case, run], help="loop a case until it repeats itself, then run it")
+    spin.add_argument("--tolerance", metavar="DEPTH", default="1 mm", help="of the change in water (default: 1 mm)")
+    spin.add_argument("--cycles", metavar="N", type=_count, default=100, help="give up after N (default: 100)")
+    spin.set_defaults(command=_run)
+
+    deck = commands.add_parser("import", help="turn a PIHM 1.0, MM-PIHM or SHUD project into a case")
+    deck.add_argument("deck", metavar="DECK_DIR", type=Path)
+    deck.add_argument("-o", "--output", metavar="DIR", type=Path, required=True, help="the folder for case.toml")
+    deck.add_argument("--overwrite", action="store_true", help="replace files that are already in DIR")
+    deck.set_defaults(command=_import)
 
     check = commands.add_parser("check", parents=[case], help="read a case and report every problem, without running")
     check.set_defaults(command=_check, threads=1)
@@ -84,6 +95,8 @@ def _run(arguments: argparse.Namespace) -> None:
     model = _load(arguments)
     if "serial" in _build_kind() and (not arguments.quiet or (arguments.threads or 1) > 1):
         print("pyihm was built without OpenMP, and runs on one thread.", file=sys.stderr)
+    if "cycles" in arguments:
+        _spin_up(model, arguments)
     summary = model.run(arguments.output, overwrite=arguments.overwrite, progress=not arguments.quiet).summary
     if not arguments.quiet:
         print(
@@ -92,6 +105,33 @@ def _run(arguments: argparse.Namespace) -> None:
             f"balance error {summary['balance_error_relative']:.0e}.\n"
             f"Results are in {arguments.output.resolve()}: series.csv, fields.nc and summary.json."
         )
+
+
+def _spin_up(model: "Model", arguments: argparse.Namespace) -> None:
+    from pyihm.case import units
+    from pyihm.case.problems import Problems
+    from pyihm.output.folder import refuse_existing
+
+    def report(cycle: int, change: float) -> None:
+        if not arguments.quiet:
+            print(f"Cycle {cycle}: the water held changed by {1000 * change:.3g} mm.", file=sys.stderr)
+
+    problems = Problems()
+    with problems.gather("--tolerance"):
+        tolerance = units.quantity(arguments.tolerance, units.LENGTH)
+    if model.end_time == 0:
+        problems.add(str(arguments.case), "a steady case needs no spin-up")
+    problems.raise_if_any()
+    if not arguments.overwrite:
+        refuse_existing(arguments.output)
+    model._simulation.spin_up(tolerance, arguments.cycles, report)
+
+
+def _import(arguments: argparse.Namespace) -> None:
+    from pyihm.importers import import_deck
+
+    path, notes = import_deck(arguments.deck, arguments.output, arguments.overwrite)
+    print(f"Wrote {path}. Not carried over, or changed:", *(f"- {note}" for note in notes), sep="\n")
 
 
 def _check(arguments: argparse.Namespace) -> None:
@@ -133,7 +173,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("\n".join(f"error: {problem}" for problem in error.problems), file=sys.stderr)
         return BAD_INPUT
     except SolverError as error:
-        print(f"error: {error}.\nThe output so far is in {arguments.output}.", file=sys.stderr)
+        print(f"error: {error}.", file=sys.stderr)
+        if (arguments.output / "summary.json").exists():
+            print(f"The output so far is in {arguments.output}.", file=sys.stderr)
         return SOLVER_FAILURE
     except OSError as error:
         print(f"error: cannot write the results: {error}", file=sys.stderr)

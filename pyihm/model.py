@@ -112,6 +112,18 @@ class Model:
         """
         self._simulation.advance(float(time))
 
+    def spin_up(self, tolerance: float = 1e-3, most_cycles: int = 100) -> list[float]:
+        """Loop the case's period until it repeats itself, and make the state then the one at 0 s.
+
+        Args:
+            tolerance: Metres. The loop ends when the mean, by area, of each column's change in water is below it.
+            most_cycles: After so many, raise SolverError.
+
+        Returns:
+            That change, for each cycle.
+        """
+        return self._simulation.spin_up(tolerance, max(most_cycles, 1), lambda cycle, change: None)
+
     def save(self) -> SavedState:
         """Keep the present state and inputs in memory, to come back to any number of times.
 

@@ -62,7 +62,9 @@ class Recorder:
 
         def open_fields(file: Path) -> FieldsWriter:
             polygons, names = assembly.terrain.mesh.polygons, list(self._system.variables)
-            return FieldsWriter(file, polygons, assembly.geometry(), names, case.title, case.time.start)
+            return FieldsWriter(
+                file, polygons, assembly.channel_nodes(), assembly.geometry(), names, case.title, case.time.start
+            )
 
         self._folder = ResultsFolder(path, overwrite, self._columns.names, open_fields)
         for row in self._rows:
@@ -104,7 +106,8 @@ class Recorder:
     def _add_frame(self, state: Snapshot) -> None:
         frame: dict[str, Any] = {"time": state.time}
         frame |= {
-            name: self._assembly.for_user(v) for name, v in self._system.read(self._system.variables, state).items()
+            name: self._assembly.for_user(name, v)
+            for name, v in self._system.read(self._system.variables, state).items()
         }
         self._last_frame_time = state.time
         if self._folder:

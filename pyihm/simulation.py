@@ -11,10 +11,10 @@ import numpy as np
 
 from pyihm._version import __version__
 from pyihm.arrays import Floats
-from pyihm.assembly import Assembly, assemble
+from pyihm.assembly import Assembly
 from pyihm.case.problems import BadValue, Problems
 from pyihm.case.sections import Section
-from pyihm.errors import BudgetWarning
+from pyihm.errors import BudgetWarning, SolverError
 from pyihm.output.fields import RESULTS_FORMAT
 from pyihm.recorder import Recorder
 from pyihm.solvers.bdf import Bdf
@@ -48,12 +48,15 @@ class Simulation:
     def __init__(self, case: Section, threads: int | None, problems: Problems) -> None:
         self.case, self._threads, self.seconds = case, threads, 0.0
         with self._timed():
-            self.assembly: Assembly = assemble(case, threads, problems)
+            self.assembly: Assembly = Assembly(case, threads, problems)
             self.end_time: float = case.time.end or 0.0
             self.recorder = Recorder(case, self.assembly)
             self.integrator = self._choose_integrator()
-        self.time = 0.0
         self.warnings: tuple[str, ...] = ()
+        self._rewind()
+
+    def _rewind(self) -> None:
+        self.time = 0.0
         self._state: Snapshot = self.integrator.now
         self._last_advance = 0.0, self._state.totals  # when it began, and the totals then
         self._solved = self._changed = False
@@ -87,7 +90,7 @@ class Simulation:
         def read(name: str, time: float, u: Floats) -> Floats:
             unknown = np.full(len(system.may_jump), np.nan)  # the user's integrator keeps no totals
             state = system.snapshot(time, u, system.engine.hold(u)[0], unknown, unknown)
-            return assembly.for_user(system.read([name], state)[name])
+            return assembly.for_user(name, system.read([name], state)[name])
 
         return Ode(system, y0, self.case.solver.tolerance, self.end_time, read)
 
@@ -134,6 +137,31 @@ class Simulation:
             )
             warnings.warn(self.warnings[0], BudgetWarning, stacklevel=3)
 
+    def spin_up(self, tolerance: float, most_cycles: int, report: Callable[[int, float], None]) -> list[float]:
+        """Loop the forcing, each time from the last state, until the water held changes by less than `tolerance`."""
+        if self.time > 0 or self.case.time.steady:
+            raise ValueError("spin up a transient case before advancing it")
+        changes: list[float] = []
+        system, area = self.system, self.assembly.terrain.mesh.area.sum()
+        system.begin_from(self._state.u)
+        while len(changes) < most_cycles:
+            loop = self._choose_integrator()
+            while loop.now.time < self.end_time:
+                loop.step(self.end_time)
+            columns, tail = system.layout.split(loop.now.water - system.initial_water)
+            changes.append(float(np.abs(columns.sum(axis=1)).sum() + np.abs(tail).sum()) / area)
+            system.begin_from(loop.now.u)
+            report(len(changes), changes[-1])
+            if changes[-1] < tolerance:
+                break
+        self.integrator, self.recorder = self._choose_integrator(), Recorder(self.case, self.assembly)
+        self._rewind()
+        if changes[-1] >= tolerance:
+            raise SolverError(
+                f"after {most_cycles} cycles of spin-up, the water held still changes by {changes[-1]:.3g} m"
+            )
+        return changes
+
     def settle(self) -> None:
         """Solve a steady case for its present inputs."""
         if not self._solved:
@@ -162,7 +190,7 @@ class Simulation:
         """Parameters are folded into the kernels' coefficients, so the system is built again."""
         state, inputs, before = self.present(), self.system.inputs, self.integrator
         with warnings.catch_warnings(action="ignore"):  # the case's own warnings have been given
-            self.assembly = assemble(self.case, self._threads, Problems(), self.assembly, **{name: values})
+            self.assembly = Assembly(self.case, self._threads, Problems(), self.assembly, **{name: values})
         for key, entry in inputs.items():
             self.system.inputs[key].given = entry.given
         self.integrator = self._choose_integrator()

@@ -17,18 +17,32 @@ from pyihm.errors import SolverError
 NEGLIGIBLE_CROSSING = 1e-7
 
 
+class Split(NamedTuple):
+    """Two views of a vector of unknowns."""
+
+    columns: Floats  # [face, slot]
+    tail: Floats
+
+
 class Layout(NamedTuple):
-    """Unknowns are u[face * height + slot]: the surface first if there is one, then the layers from the top."""
+    """Unknowns are u[face * height + slot]: the surface first if there is one, then the soil from the top.
+
+    A tail follows, of unknowns that belong to no column: canopy, snow, channels.
+    """
 
     faces: int
     height: int
     edges: int  # pairs of faces that exchange water
     threads: int
 
+    def split(self, values: Floats) -> Split:
+        size = self.faces * self.height
+        return Split(values[:size].reshape(self.faces, self.height), values[size:])
+
 
 @dataclass
 class Store:
-    """A body of water: some slots of every column, and the scales that its errors are measured on."""
+    """A body of water: some slots of every column or of the tail, and the scales that its errors are measured on."""
 
     name: str
     slots: slice
@@ -40,6 +54,7 @@ class Store:
     head_scale: float = np.inf  # m: the same for the head of saturated cells
     least_capacity: Floats | float = 0.0  # m2, in Newton's matrix where u < 0
     never_negative: bool = False
+    in_tail: bool = False
 
 
 @dataclass
@@ -94,17 +109,17 @@ class Process:
         self.tallies: dict[str, Callable[[], Floats]] = {}  # [face], m3/s, to be integrated
         self.variables: dict[str, Callable[[Snapshot], Floats]] = {}  # [face] or [face, layer]
         self.fluxes: dict[str, Callable[[], Floats]] = {}  # variables at the state last evaluated
-        # Each writes values of a variable to u [face, slot], where a mask is set.
-        self.setters: dict[str, Callable[[Floats, Floats, Mask], None]] = {}
+        # Each writes values of a variable to u, where a mask is set.
+        self.setters: dict[str, Callable[[Split, Floats, Mask], None]] = {}
 
-    def initialise(self, u: Floats) -> None:
-        """Write the process's part of the initial state [face, slot]."""
+    def initialise(self, u: Split) -> None:
+        """Write the process's part of the initial state."""
 
-    def force(self, time: float, source: Floats) -> None:
-        """Take the forcing at `time`, adding prescribed inflows to `source` [face, slot] in m3/s."""
+    def force(self, time: float, source: Split) -> None:
+        """Take the forcing at `time`, adding prescribed inflows to `source` in m3/s."""
 
-    def repay(self, water: Floats, infiltrated: Floats) -> bool:
-        """Move water within an extrapolated `water` [face, slot], so that no store is overdrawn.
+    def repay(self, water: Split, infiltrated: Floats) -> bool:
+        """Move water within an extrapolated `water`, so that no store is overdrawn.
 
         Keep `infiltrated` [face], if there is soil, in step. Return False if that cannot be done.
         """
@@ -115,9 +130,11 @@ class System:
     """The processes together. A vector of rates or totals holds the flows, then all that crossed the
     boundaries in either direction, then each tally."""
 
-    def __init__(self, layout: Layout, processes: Sequence[Process], preconditioner: Level, area: Floats) -> None:
+    def __init__(
+        self, layout: Layout, processes: Sequence[Process], columns: Level, tail: Level | None, area: Floats
+    ) -> None:
         self.layout, self.processes = layout, processes
-        self.engine = Engine([term for p in processes for term in p.terms], preconditioner, layout.threads)
+        self.engine = Engine([term for p in processes for term in p.terms], columns, tail, layout.threads)
         self.stores = [store for p in processes for store in p.stores]
         self._variables = {name: compute for p in processes for name, compute in p.variables.items()}
         self.setters = {name: write for p in processes for name, write in p.setters.items()}
@@ -144,6 +161,7 @@ class System:
         self.breakpoints = np.unique(np.concatenate([np.empty(0), *(f.breakpoints for f in forcings)]))
         self.varies = any(f.varies for f in forcings)
         self.unforeseeable = any(f.unforeseeable for f in forcings)
+        self.longest_step = min(f.longest_step for f in forcings)
         self._forced: float | None = None
 
         self.scale, self._scale_per_water, self._per_head_scale, self._least_capacity = np.zeros((4, self.engine.size))
@@ -156,22 +174,26 @@ class System:
             self.part(self._per_head_scale, store)[:] = 1 / store.head_scale
             self.part(self._least_capacity, store)[:] = store.least_capacity
 
-        self.initial_u = np.zeros(self.engine.size)
+        u = np.zeros(self.engine.size)
         for process in processes:
-            process.initialise(self.columns(self.initial_u))
-        self.initial_water = self.engine.hold(self.initial_u)[0]
-        self.initial_storage = self.by_store(self.initial_water)
+            process.initialise(layout.split(u))
+        self.begin_from(u)
         self.force(0.0)
 
-    def columns(self, values: Floats) -> Floats:
-        return values.reshape(self.layout.faces, self.layout.height)
+    def begin_from(self, u: Floats) -> None:
+        """Take u as the state at 0 s."""
+        self.initial_u, self.initial_water = u, self.engine.hold(u)[0]
+        self.initial_storage = self.by_store(self.initial_water)
 
     def part(self, values: Floats, store: Store) -> Floats:
-        return self.columns(values)[:, store.slots]
+        """A view [place, slot] of a store's values."""
+        columns, tail = self.layout.split(values)
+        return tail[store.slots, None] if store.in_tail else columns[:, store.slots]
 
     def by_store(self, values: Floats) -> Floats:
-        by_slot = np.ascontiguousarray(self.columns(values).T).sum(axis=1)
-        return np.array([by_slot[store.slots].sum() for store in self.stores])
+        columns, tail = self.layout.split(values)
+        by_slot = np.ascontiguousarray(columns.T).sum(axis=1)
+        return np.array([(tail if store.in_tail else by_slot)[store.slots].sum() for store in self.stores])
 
     def force(self, time: float) -> None:
         """Take the forcing at `time`. At a breakpoint that is the value after it."""
@@ -180,7 +202,7 @@ class System:
             self._forced = None
             self.engine.source[:] = 0.0
             for process in self.processes:
-                process.force(time, self.columns(self.engine.source))
+                process.force(time, self.layout.split(self.engine.source))
             self._forced = key
 
     def forget_forcing(self) -> None:
@@ -233,7 +255,7 @@ class System:
         return float(sum(totals[index] for index, key in enumerate(self.flow_keys) if key[0] == kind))
 
     def repay(self, water: Floats, totals: Floats) -> bool:
-        return all(process.repay(self.columns(water), totals[self.infiltrated]) for process in self.processes)
+        return all(process.repay(self.layout.split(water), totals[self.infiltrated]) for process in self.processes)
 
     def net_outflow(self, totals: Floats) -> float:
         return float(totals[self._leaves].sum())
@@ -260,9 +282,8 @@ class System:
 
     def error_size(self, scaled: Floats) -> float:
         """The root mean square in the worst store, so that many soil cells cannot hide the surface."""
-        columns = self.columns(scaled)
-        squares = np.einsum("ij,ij->j", columns, columns)
-        return max(float(squares[store.slots].mean()) / self.layout.faces for store in self.stores) ** 0.5
+        parts = (self.part(scaled, store) for store in self.stores)
+        return max(float(np.einsum("ij,ij->", part, part)) / part.size for part in parts) ** 0.5
 
     def factor(self, u: Floats, gamma: float) -> None:
         """Set up Newton's matrix at u, which must be the state last evaluated."""
@@ -270,9 +291,9 @@ class System:
 
     def failure(self, time: float, cause: str, blame: Floats) -> SolverError:
         """An error that names the cell with the most blame."""
-        face, slot = divmod(int(np.argmax(np.nan_to_num(np.abs(blame), nan=np.inf))), self.layout.height)
-        [store] = [store for store in self.stores if store.slots.start <= slot < store.slots.stop]
-        place = store.places.describe(face * (store.slots.stop - store.slots.start) + slot - store.slots.start)
+        blame = np.nan_to_num(np.abs(blame), nan=np.inf)
+        store = max(self.stores, key=lambda store: self.part(blame, store).max())
+        place = store.places.describe(int(self.part(blame, store).argmax()))
         return SolverError(
             f"the solver failed at t = {time:.9g} s: {cause}. The worst is the {store.name} cell at {place}"
         )

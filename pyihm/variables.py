@@ -5,10 +5,9 @@ from typing import Literal, NamedTuple
 
 class Variable(NamedTuple):
     units: str  # UDUNITS
-    location: Literal["face", "cell", "boundary", "scalar"]
+    location: Literal["face", "cell", "channel", "boundary", "scalar"]
     meaning: str
     standard_name: str = ""  # in the CSDMS form; {} stands for the name of a boundary, well, source or gauge
-    needs: str = "subsurface"  # the table of the case that brings it
     bounded: bool = False  # a probe never reads outside the range of the cells around it
 
 
@@ -55,7 +54,6 @@ VARIABLES = {
         "face",
         "Depth of water on the ground, depression storage included",
         "land_surface_water__depth",
-        "surface",
         bounded=True,
     ),
     "discharge_x": Variable(
@@ -63,18 +61,47 @@ VARIABLES = {
         "face",
         "Overland flow per unit width, along x",
         "land_surface_water__x_component_of_unit-width_volume_flow_rate",
-        "surface",
     ),
     "discharge_y": Variable(
         "m2 s-1",
         "face",
         "Overland flow per unit width, along y",
         "land_surface_water__y_component_of_unit-width_volume_flow_rate",
-        "surface",
+    ),
+    "saturated_thickness": Variable(
+        "m",
+        "face",
+        "Two-layer and enslaved: from the base to the water table",
+        "soil_water_sat-zone__thickness",
+        bounded=True,
+    ),
+    "unsaturated_storage": Variable(
+        "m",
+        "face",
+        "Two-layer and enslaved: water above the water table, beyond residual",
+        "soil_water_vadose-zone__volume-per-area_concentration",
+        bounded=True,
+    ),
+    "canopy_water": Variable("m", "face", "Water on the leaves", "land_vegetation_canopy_water__depth", bounded=True),
+    "snow_water": Variable("m", "face", "Water in the snow", "snowpack__liquid-equivalent_depth", bounded=True),
+    "channel_depth": Variable("m", "channel", "Depth of water in the segment", "channel_water__depth"),
+    "channel_discharge": Variable(
+        "m3 s-1", "channel", "Flow out of the segment's lower end", "channel_water__volume_flow_rate"
     ),
 }
-# Those of them that can be set. The water that this adds is the budget's `assimilated_m3`.
-STATES = ("pressure_head", "head", "water_content", "water_depth")
+# Those of them that can be set, where they are the model's own unknowns. The water that this adds is the budget's
+# `assimilated_m3`. Where several give the same unknown, the first is read from an `initial_state`.
+STATES = (
+    "pressure_head",
+    "head",
+    "water_content",
+    "water_table_elevation",
+    "unsaturated_storage",
+    "water_depth",
+    "canopy_water",
+    "snow_water",
+    "channel_depth",
+)
 
 # What does not change in a run.
 GEOMETRY = {
@@ -86,6 +113,10 @@ GEOMETRY = {
     "cell_thickness": Variable(
         "m", "cell", "Thickness of the cell; times face_area, its volume", "soil_layer__thickness"
     ),
+    "channel_x": Variable("m", "channel", "x of the segment's midpoint; segments run from upstream to downstream"),
+    "channel_y": Variable("m", "channel", "y of the segment's midpoint"),
+    "channel_length": Variable("m", "channel", "Length of the segment", "channel_segment__length"),
+    "channel_bed": Variable("m", "channel", "Elevation of the bed", "channel_bottom__elevation"),
 }
 
 # Means over the last advance, so that a mean times its length is exactly the water that passed.
@@ -139,9 +170,13 @@ INPUTS = {
         "1", "face", "With [weather]", "atmosphere_bottom_air_water~vapor__relative_saturation"
     ),
     "wind_speed": Variable(
-        "m s-1", "face", "With [weather]; at 2 m", "atmosphere_bottom_air_flowing_at-reference-height__speed"
+        "m s-1", "face", "With [weather]", "atmosphere_bottom_air_flowing_at-reference-height__speed"
     ),
     "net_radiation": Variable("W m-2", "face", "With [weather]", "land_surface_radiation~net__energy_flux"),
+    "solar_radiation": Variable(
+        "W m-2", "face", "With [weather]", "land_surface_radiation~incoming~shortwave__energy_flux"
+    ),
+    "air_pressure": Variable("Pa", "face", "With [weather]", "atmosphere_bottom_air__pressure"),
     "manning": Variable(
         "s m-1/3",
         "face",

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from dataclasses import field as dataclass_field
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -13,15 +14,14 @@ import numpy as np
 from pyihm.arrays import Floats
 from pyihm.case import shapes, units
 from pyihm.case.expressions import Expression
-from pyihm.case.problems import BadValue, suggest, warn
+from pyihm.case.problems import BadValue, suggest
 from pyihm.case.rasters import read_raster
-from pyihm.case.tables import read_table, without_zone
+from pyihm.case.tables import without_zone
 from pyihm.case.units import Dimension
-from pyihm.case.values import Bounds, Field, Region, from_array, from_callable, from_expression, from_record
+from pyihm.case.values import Bounds, Field, Region, from_array, from_callable, from_expression
 
 SPACE = ("x", "y", "z", "depth")
 PLAN = ("x", "y")
-NO_DATA_MARKS = (-9999.0, -999.0, -9999.9, -999.9, -99999.0, -32768.0)
 
 
 @dataclass
@@ -32,6 +32,14 @@ class Context:
     label: str = ""
     start: datetime | None = None
     end: float = 0.0
+    projections: dict[str, str] = dataclass_field(default_factory=dict)  # of the files read so far
+
+    def note_projection(self, name: object, crs: str | None) -> None:
+        for other, known in self.projections.items():
+            if crs and known != crs:
+                raise BadValue(f"{name} is in {crs}, but {other} is in {known}; reproject one of them")
+        if crs:
+            self.projections[str(name)] = crs
 
     def path(self, raw: object) -> Path:
         if not isinstance(raw, str | os.PathLike):
@@ -55,7 +63,7 @@ def only_keys(raw: Mapping[str, Any], allowed: tuple[str, ...]) -> None:
             raise BadValue(f"unknown key '{key}'; {suggest(str(key), allowed)}")
 
 
-def _name(word: str, dimension: Dimension, bounds: Bounds) -> str:
+def kind_name(word: str, dimension: Dimension, bounds: Bounds) -> str:
     return ", ".join(filter(None, [word if dimension == units.NUMBER else f"{word} ({dimension})", str(bounds)]))
 
 
@@ -110,7 +118,7 @@ def count(most: int = 10**9) -> Kind:
 
 def quantity(dimension: Dimension, **limits: float) -> Kind:
     bounds = Bounds(**limits)
-    return Kind(_name("quantity", dimension, bounds), lambda raw, context: _bounded(raw, dimension, bounds))
+    return Kind(kind_name("quantity", dimension, bounds), lambda raw, context: _bounded(raw, dimension, bounds))
 
 
 def several(kind: Kind, form: str, *lengths: int) -> Kind:
@@ -141,7 +149,7 @@ def _start(raw: object, context: Context) -> datetime:
     return moment
 
 
-def _seconds(raw: object, context: Context) -> float:
+def seconds(raw: object, context: Context) -> float:
     if (moment := _date_time(raw)) is None:
         return units.quantity(raw, units.TIME)
     if context.start is None:
@@ -150,18 +158,19 @@ def _seconds(raw: object, context: Context) -> float:
 
 
 DATE_TIME = Kind("date-time", _start)
-END = Kind("duration or date-time", lambda raw, context: _bounded(_seconds(raw, context), units.TIME, Bounds(above=0)))
+END = Kind("duration or date-time", lambda raw, context: _bounded(seconds(raw, context), units.TIME, Bounds(above=0)))
 
 
-def _read_field(raw: Any, context: Context, dimension: Dimension, bounds: Bounds, names: tuple[str, ...]) -> Field:
+def read_field(raw: Any, context: Context, dimension: Dimension, bounds: Bounds, names: tuple[str, ...]) -> Field:
     label = context.label
     if isinstance(raw, Mapping):
         only_keys(raw, ("file", "unit"))
         raster = read_raster(context.path(raw.get("file")))
-        raster.values = _in_si(raster.values, raw, dimension)
+        context.note_projection(raw["file"], raster.crs)
+        raster.values = in_si(raster.values, raw, dimension)
         # Only the ground and the base are surfaces; any other raster may hold zones, which must not be blended.
         sample = raster.bilinear if "depth" not in names else raster.nearest
-        return Field(f"{label} ({raw['file']})", lambda at, time: sample(at.x, at.y), bounds)
+        return Field(f"{label} ({raw['file']})", lambda at, time: sample(at.x, at.y), bounds, raster=raster)
     if is_list(raw):
         try:
             values = np.array(raw, dtype=float)
@@ -182,14 +191,14 @@ def _read_field(raw: Any, context: Context, dimension: Dimension, bounds: Bounds
     return Field(label, lambda at, time: value, bounds, constant=value)
 
 
-def _in_si(values: Floats, raw: Mapping[str, Any], dimension: Dimension) -> Floats:
+def in_si(values: Floats, raw: Mapping[str, Any], dimension: Dimension) -> Floats:
     return units.to_si(values, str(raw["unit"]), dimension) if "unit" in raw else values
 
 
 def field(dimension: Dimension, names: tuple[str, ...] = SPACE, **limits: float) -> Kind:
     bounds = Bounds(**limits)
     return Kind(
-        _name("field", dimension, bounds), lambda raw, context: _read_field(raw, context, dimension, bounds, names)
+        kind_name("field", dimension, bounds), lambda raw, context: read_field(raw, context, dimension, bounds, names)
     )
 
 
@@ -204,79 +213,20 @@ def one_or_several(kind: Kind, form: str, length: int) -> Kind:
     return Kind(f"{kind.name}; or {form}", read)
 
 
-def _listed_record(rows: Any, context: Context, dimension: Dimension, bounds: Bounds) -> tuple[Floats, Any]:
-    if not is_list(rows) or len(rows) == 0 or not all(is_list(row) and len(row) == 2 for row in rows):
-        raise BadValue("expected a list of [time, value] pairs")
-    times = np.array([_seconds(time, context) for time, _ in rows])
-    for row in np.flatnonzero(np.diff(times) <= 0)[:1] + 1:
-        raise BadValue(f"times must increase, but {times[row]:g} s follows {times[row - 1]:g} s")
-    fields = [_read_field(value, context, dimension, bounds, SPACE) for _, value in rows]
-    constants = [entry.constant for entry in fields]
-    return times, fields if None in constants else np.array(constants)
-
-
-def _file_record(raw: Any, context: Context, dimension: Dimension, bounds: Bounds) -> tuple[Floats, Floats]:
-    only_keys(raw, ("file", "column", "unit", "interpolation"))
-    column = TEXT.read(raw["column"], context)
-    table = read_table(context.path(raw.get("file")), column)
-    times, numbers = table.times(context.start), table.numbers(column)
-    values = _in_si(numbers, raw, dimension)
-    for row in np.flatnonzero(np.isin(numbers, NO_DATA_MARKS))[:1]:
-        raise table.fault(row, f"{numbers[row]:g} marks missing data; fill the gap")
-    for row in np.flatnonzero(~bounds.admits(values))[:1]:
-        raise table.fault(row, f"the value {bounds.complain(numbers[row])}")
-    if times[0] > 0:
-        raise table.fault(0, f"the record starts at {times[0]:g} s, after the run does")
-    gaps = np.diff(times)
-    if len(gaps) and times[-1] + gaps[-1] < context.end * (1 - 1e-12):
-        short = table.fault(-1, f"the record ends at {times[-1]:g} s and the run at {context.end:g} s")
-        if values[-1] != 0:
-            raise BadValue(f"{short}; add a row at the end time")
-        warn(context.label, f"{short}; its last value, 0, is held")
-    usual = np.median(gaps) if len(gaps) >= 5 else np.inf
-    if np.mean(np.isclose(gaps, usual)) > 0.75 if len(gaps) else False:
-        for row in np.flatnonzero((gaps > 1.5 * usual) & (times[1:] > 0) & (times[:-1] < context.end))[:1]:
-            warn(context.label, str(table.fault(row + 1, f"a gap of {gaps[row]:g} s in a record of every {usual:g} s")))
-    return times, values
-
-
-def series(dimension: Dimension, **limits: float) -> Kind:
-    bounds = Bounds(**limits)
-
-    def read(raw: Any, context: Context) -> Field:
-        if not isinstance(raw, Mapping):
-            return _read_field(raw, context, dimension, bounds, (*SPACE, "t"))
-        if "column" in raw:
-            times, values = _file_record(raw, context, dimension, bounds)
-            linear = choice("steps", "linear").read(raw.get("interpolation", "steps"), context) == "linear"
-        elif "file" in raw:
-            if str(raw["file"]).lower().endswith(".csv"):
-                raise BadValue("a table needs `column`, the name of the column to read")
-            return _read_field(raw, context, dimension, bounds, SPACE)
-        else:
-            only_keys(raw, ("steps", "linear", "file"))
-            if len(raw) != 1:
-                raise BadValue("give one of steps, linear or file")
-            linear = "linear" in raw
-            times, values = _listed_record(raw["linear" if linear else "steps"], context, dimension, bounds)
-        changes = np.ones(len(times), dtype=bool)
-        if isinstance(values, np.ndarray):
-            course = np.append(np.diff(values) / np.diff(times), 0.0) if linear else values
-            changes[1:] = np.diff(course) != 0
-        source = from_record(times, values, linear, before=0.0 if dimension.time < 0 else None)
-        return Field(context.label, source, bounds, breakpoints=times[changes], varies=linear)
-
-    return Kind(_name("series", dimension, bounds), read)
-
-
 def geometries(dimensions: int) -> Kind:
-    """A GeoJSON file, or a list of points, lines or polygons; read as shapely geometries."""
+    """A GIS file, or a list of points, lines or polygons; read as shapely geometries."""
 
     def read(raw: Any, context: Context) -> list[Any]:
         import shapely
 
         if not is_list(raw):
-            return shapes.read_shapes(context.path(raw.get("file") if isinstance(raw, Mapping) else raw), dimensions)
+            source = raw if isinstance(raw, Mapping) else {"file": raw}
+            only_keys(source, ("file", "layer", "select"))
+            if not isinstance(select := source.get("select", {}), Mapping):
+                raise BadValue("select must be a table of attributes, as in { soil = 3 }")
+            found, crs = shapes.read_shapes(context.path(source.get("file")), dimensions, source.get("layer"), select)
+            context.note_projection(source["file"], crs)
+            return found
         if dimensions == 0:
             return list(shapely.points(shapes.coordinates(raw))) if len(raw) else []
         single = len(raw) > 0 and is_list(raw[0]) and len(raw[0]) > 0 and not is_list(raw[0][0])
@@ -293,7 +243,12 @@ def _region(raw: Any, context: Context) -> Region:
         return Region(from_callable(raw, SPACE)[0])
     if isinstance(raw, np.ndarray) and raw.dtype == bool:
         return Region(Field(context.label, from_array(raw.astype(float))).sample)
-    if isinstance(raw, bool) or (isinstance(raw, str) and not raw.lower().endswith("json")):
+    if isinstance(raw, Mapping) and "faces" in raw:
+        only_keys(raw, ("faces",))
+        if not is_list(faces := raw["faces"]) or not all(isinstance(face, int | np.integer) for face in faces):
+            raise BadValue("faces must be a list of zero-based face numbers")
+        return Region(lambda at, time: np.isin(at.face, faces))
+    if isinstance(raw, bool) or (isinstance(raw, str) and not raw.lower().endswith(("json", ".shp", ".gpkg"))):
         expression = Expression(str(raw), SPACE)
         if not expression.is_condition:
             raise BadValue(f"expected a true-or-false expression such as 'x < 10', or a GeoJSON file; got {raw!r:.80}")

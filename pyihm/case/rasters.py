@@ -20,6 +20,7 @@ class Raster:
     south: float
     dx: float
     dy: float
+    crs: str | None = None  # as EPSG:26918
 
     def _position(self, x: Floats, y: Floats) -> tuple[Floats, Floats, Floats]:
         """Fractional column and row, and 0 inside the raster or NaN outside it."""
@@ -55,6 +56,8 @@ def read_raster(path: Path) -> Raster:
     raster = _read_with_rasterio(path) if read_bytes(path, 4) in _TIFF_MARKS else _read_esri_ascii(path)
     if not np.isfinite(raster.values).any():
         raise BadValue(f"{path} has no cell with data")
+    if raster.dx < 0.005 and 1 < abs(raster.west) <= 360 and 1 < abs(raster.south) <= 90:
+        raise BadValue(f"{path} seems to be in degrees; project it to a coordinate system in metres")
     return raster
 
 
@@ -103,6 +106,7 @@ def _read_with_rasterio(path: Path) -> Raster:
         raise BadValue(f"{path} is in degrees; project it to a coordinate system in metres")
     if grid.b or grid.d or grid.a <= 0:
         raise BadValue(f"{path} is rotated or mirrored; resample it to a north-up grid")
+    name = f"EPSG:{crs.to_epsg()}" if crs and crs.to_epsg() else None
     if grid.e > 0:
-        return Raster(values, grid.c, grid.f, grid.a, grid.e)
-    return Raster(values[::-1], grid.c, grid.f + grid.e * len(values), grid.a, -grid.e)
+        return Raster(values, grid.c, grid.f, grid.a, grid.e, name)
+    return Raster(values[::-1], grid.c, grid.f + grid.e * len(values), grid.a, -grid.e, name)

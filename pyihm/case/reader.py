@@ -71,7 +71,24 @@ def read_case(raw: Mapping[str, Any], source: str, folder: Path, problems: Probl
         problems.add(case.label(), "there is nothing to solve: give [surface], [subsurface] or both")
     if ("soil" in case) != ("subsurface" in case):
         problems.add(case.label("soil"), "[subsurface] and [[soil]] go together: give both or neither")
-    for name in ("vegetation", "well", "source"):
+    for name in ("well", "source"):
         if raw.get(name) and "subsurface" not in case:
             problems.add(case.label(name), "needs a [subsurface] table")
+    with problems.gather():
+        if "snow" in case and "weather" not in case:
+            raise case.fault("snow", "needs a [weather] table, for the temperature")
+        if case.snow and case.snow.all_rain_above < case.snow.all_snow_below:
+            raise case.snow.fault("all_rain_above", "must not be below all_snow_below")
+    with problems.gather():
+        if case.subsurface and "initial" not in case.subsurface and "initial_state" not in case:
+            raise case.subsurface.fault("initial", "is required: the state at 0 s")
+    with problems.gather():
+        if case.subsurface and case.subsurface.model == "richards":
+            lumped = ("infiltration_ks", "macropore_depth", "macropore_fraction", "macropore_ks")
+            given = [(soil, key) for soil in case.soil for key in lumped] + [
+                (case.subsurface.initial or (), "unsaturated_saturation")
+            ]
+            for table, key in given:
+                if key in table:
+                    problems.add(table.label(key), 'does not apply with model = "richards"')
     return case

@@ -3,18 +3,22 @@
 from typing import Any
 
 from pyihm.case import kinds
-from pyihm.case.kinds import FLAG, NAME, PATH, PLAN, REGION, TEXT, Context, Kind, choice, count, field, quantity, series
+from pyihm.case.kinds import FLAG, NAME, PATH, PLAN, REGION, TEXT, Context, Kind, choice, count, field, quantity
 from pyihm.case.problems import BadValue
 from pyihm.case.sections import REQUIRED, Key, Keys, Section
+from pyihm.case.series import series
 from pyihm.case.soil_data import SOIL_TABLE, TEXTURES
 from pyihm.case.units import (
     AREA,
     DISCHARGE,
     ENERGY_FLUX,
     LENGTH,
+    MELT_FACTOR,
     NUMBER,
     PER_LENGTH,
     PER_TIME,
+    PRESSURE,
+    RESISTANCE,
     ROUGHNESS,
     SPEED,
     TEMPERATURE,
@@ -62,6 +66,15 @@ MESH_KEYS = Keys(
         "dem": Key(PATH, "A raster of the ground: one quad for each cell with data."),
         "nodes": Key(kinds.NODES, "With `faces`. A third coordinate is the ground."),
         "file": Key(PATH, "A UGRID (.nc), Gmsh (.msh) or Triangle (.node, .ele) mesh."),
+        "outlet": Key(
+            kinds.several(_length, "[x, y]", 2),
+            "Delineate the boundary and the streams that drain here, from the raster of `elevation`. With `max_area`.",
+        ),
+        "stream_area": Key(quantity(AREA, above=0), "What drains to the head of a stream. Default: 5 % of all."),
+        "simplify": Key(
+            quantity(LENGTH, at_least=0),
+            "How far outlines and streams may move. Default: a fifth of a triangle's side, for over-detailed ones.",
+        ),
         "cells": Key(kinds.several(count(), "[nx, ny]", 2), "Quads along x and y."),
         "max_area": Key(quantity(AREA, above=0), "The largest triangle."),
         "holes": Key(kinds.geometries(2), "Left out of the triangles."),
@@ -71,7 +84,7 @@ MESH_KEYS = Keys(
         "faces": Key(kinds.FACES, "Convex faces, by zero-based node numbers in either orientation."),
         "elevation": Key(field(LENGTH, PLAN), "The ground. Default: that of the DEM, the nodes or the file."),
     },
-    one_of=("rectangle", "boundary", "dem", "nodes", "file"),
+    one_of=("rectangle", "boundary", "dem", "nodes", "file", "outlet"),
 )
 
 SURFACE_KEYS = Keys(
@@ -102,16 +115,32 @@ INITIAL_KEYS = Keys(
         "head": Key(field(LENGTH), "Total head."),
         "pressure_head": Key(field(LENGTH), "Pressure head."),
         "water_content": Key(field(NUMBER, above=0, at_most=1), "Above theta_r, and at most theta_s."),
+        "unsaturated_saturation": Key(
+            field(NUMBER, at_least=0, at_most=1),
+            "Two-layer: effective, above the water table. Default: at equilibrium.",
+        ),
     },
     one_of=("water_table_depth", "head", "pressure_head", "water_content"),
 )
 
 SUBSURFACE_KEYS = Keys(
     {
-        "model": Key(choice("richards"), "3D variably saturated flow.", "richards"),
-        "layers": Key(LAYER_KEYS, "Groups of layers, from the top.", REQUIRED),
-        "base": Key(field(LENGTH, (*PLAN, "z")), "Stretch the layers in proportion, to end at this elevation."),
-        "initial": Key(INITIAL_KEYS, "The state at 0 s, or the first guess of a steady state.", REQUIRED),
+        "model": Key(
+            choice("richards", "two-layer", "enslaved"),
+            "3D variably saturated flow; or a saturated zone under an unsaturated store, or under a profile at rest.",
+            "richards",
+        ),
+        "layers": Key(LAYER_KEYS, "Groups of layers, from the top.", REQUIRED, ("model", ("richards",))),
+        "thickness": Key(
+            field(LENGTH, (*PLAN, "z"), above=0), "Of the soil.", None, ("model", ("two-layer", "enslaved"))
+        ),
+        "base": Key(
+            field(LENGTH, (*PLAN, "z")),
+            "Stretch the layers in proportion to end at this elevation; or in place of `thickness`.",
+        ),
+        "initial": Key(
+            INITIAL_KEYS, "The state at 0 s, or the first guess of a steady state. Required without `initial_state`."
+        ),
         "coupling": Key(choice("dual-node", "common-node"), "How the surface meets the soil.", "dual-node"),
         "arrangement": Key(
             choice("cell-centred", "vertex-centred"),
@@ -168,6 +197,18 @@ SOIL_KEYS = Keys(
         "ks": Key(kinds.one_or_several(field(SPEED, above=0), "[k1, k2, kz]", 3), "Saturated conductivity."),
         "angle": Key(field(NUMBER), "Degrees anticlockwise from x to the direction of k1.", 0),
         "specific_storage": Key(field(PER_LENGTH, at_least=0), "Elastic storage.", 0),
+        "infiltration_ks": Key(
+            field(SPEED, above=0), "Two-layer and enslaved: at the ground. Default: the vertical ks."
+        ),
+        "macropore_depth": Key(field(LENGTH, at_least=0), "Two-layer and enslaved: how deep macropores reach.", 0),
+        "macropore_fraction": Key(
+            kinds.one_or_several(field(NUMBER, at_least=0, at_most=1), "[lateral, vertical]", 2),
+            "Their share of the area.",
+            0,
+        ),
+        "macropore_ks": Key(
+            kinds.one_or_several(field(SPEED, at_least=0), "[lateral, vertical]", 2), "Their conductivity.", 0
+        ),
     },
     repeated=True,
 )
@@ -184,16 +225,41 @@ FORCING_KEYS = Keys(
 
 WEATHER_KEYS = Keys(
     {
-        "air_temperature": Key(series(TEMPERATURE, at_least=-90, at_most=70), "At 2 m.", REQUIRED),
-        "relative_humidity": Key(series(NUMBER, at_least=0, at_most=1), "A fraction, or with the unit %.", REQUIRED),
-        "wind_speed": Key(series(SPEED, at_least=0), "At 2 m.", REQUIRED),
-        "net_radiation": Key(series(ENERGY_FLUX), "Less the heat that goes into the soil.", REQUIRED),
+        "air_temperature": Key(series(TEMPERATURE, True, at_least=-90, at_most=70), "Near the ground.", REQUIRED),
+        "relative_humidity": Key(
+            series(NUMBER, True, at_least=0, at_most=1), "A fraction, or with the unit %.", REQUIRED
+        ),
+        "wind_speed": Key(series(SPEED, True, at_least=0), "At `wind_height`.", REQUIRED),
+        "wind_height": Key(quantity(LENGTH, above=0), "Over taller plants, taken as 1.88 m above their top.", 2),
+        "net_radiation": Key(series(ENERGY_FLUX, True), "Less the heat that goes into the soil."),
+        "solar_radiation": Key(series(ENERGY_FLUX, True, at_least=0), "Incoming short wave."),
+        "clearness": Key(
+            quantity(NUMBER, at_least=0.26, at_most=1),
+            "Solar radiation over that of a clear sky; sets the long-wave loss.",
+            0.7,
+        ),
+        "air_pressure": Key(series(PRESSURE, True, at_least=2e4), "Default: the standard atmosphere's at the ground."),
+    },
+    one_of=("net_radiation", "solar_radiation"),
+)
+
+SNOW_KEYS = Keys(
+    {
+        "melt_factor": Key(series(MELT_FACTOR, True, at_least=0), "Melt for each degree of warmth.", "3 mm/d/K"),
+        "melts_above": Key(quantity(TEMPERATURE), "The air temperature at which melt starts.", 0),
+        "all_snow_below": Key(
+            quantity(TEMPERATURE), "Between this and the next, the share of snow falls linearly.", -1
+        ),
+        "all_rain_above": Key(quantity(TEMPERATURE), "See the last.", 1),
+        "initial": Key(field(LENGTH, at_least=0), "Water in the snow at 0 s.", 0),
     }
 )
 
 VEGETATION_KEYS = Keys(
     {
-        "cover": Key(series(NUMBER, at_least=0, at_most=1), "The roots' share of potential evapotranspiration.", 1),
+        "name": Key(TEXT, "A note for the reader."),
+        "where": Key(REGION, "The faces of this class; a later class wins. Default: all."),
+        "cover": Key(series(NUMBER, True, at_least=0, at_most=1), "The share of the ground under plants.", 1),
         "root_depth": Key(field(LENGTH, above=0), "How deep the roots reach.", REQUIRED),
         "roots": Key(choice("uniform", "tapered"), "Tapered roots thin linearly to nothing at their depth.", "uniform"),
         "feddes": Key(
@@ -201,7 +267,39 @@ VEGETATION_KEYS = Keys(
             "Pressure heads. Uptake is nil above h1 and below h4, and full from h2 to h3.",
             [-0.1, -0.25, -5, -150],
         ),
-    }
+        "leaf_area": Key(series(NUMBER, True, at_least=0), "The leaf area index. Default: 2.88, and no canopy store."),
+        "interception": Key(
+            field(LENGTH, at_least=0), "Water that the canopy holds for each unit of leaf area.", "0.2 mm"
+        ),
+        "height": Key(field(LENGTH, above=0), "It sets the aerodynamic resistance.", 0.12),
+        "albedo": Key(field(NUMBER, at_least=0, at_most=1), "With solar_radiation.", 0.23),
+        "stomatal_resistance": Key(field(RESISTANCE, at_least=0), "Of one sunlit leaf.", 100),
+    },
+    repeated=True,
+)
+
+CHANNEL_KEYS = Keys(
+    {
+        "name": Key(TEXT, "A note for the reader."),
+        "lines": Key(
+            kinds.geometries(1), "Its course, drawn either way. Default: all other channels, delineated or given."
+        ),
+        "where": Key(REGION, "Its segments among those, by their midpoints; a later channel wins. Default: all."),
+        "width": Key(field(LENGTH, at_least=0), "Of the bottom; 0 for a triangular section.", REQUIRED),
+        "depth": Key(field(LENGTH, above=0), "From the banks to the bed.", REQUIRED),
+        "side_slope": Key(field(NUMBER, at_least=0), "Run over rise; 0 for a rectangular section.", 0),
+        "manning": Key(field(ROUGHNESS, above=0), "Manning's n.", REQUIRED),
+        "bed": Key(field(LENGTH), "Its elevation. Default: `depth` below the ground."),
+        "carve": Key(FLAG, "Lower the bed wherever it would run uphill.", False),
+        "weir_coefficient": Key(
+            field(NUMBER, at_least=0), "Of the banks; 0 keeps the land and the channel apart.", 0.6
+        ),
+        "leakance": Key(
+            field(PER_TIME, at_least=0), "Of a lining: its conductivity over its thickness. Default: none."
+        ),
+        "initial_depth": Key(field(LENGTH, at_least=0), "Depth of water at 0 s.", 0),
+    },
+    repeated=True,
 )
 
 WELL_KEYS = Keys(
@@ -234,7 +332,7 @@ GAUGE_KEYS = Keys(
     {
         "name": Key(NAME, "Heads its columns in series.csv. Default: gauge0, gauge1 and so on."),
         "line": Key(kinds.LINE, "Flow counts as positive from its left to its right.", REQUIRED),
-        "on": Key(choice("both", "overland", "subsurface"), "The flow that it measures.", "both"),
+        "on": Key(choice("all", "overland", "subsurface", "channel"), "The flow that it measures.", "all"),
     },
     repeated=True,
 )
@@ -252,9 +350,9 @@ _BOUNDARY_VALUES = {
 
 
 def boundary_type(boundary: Section) -> Kind:
-    """On "overland": "critical-depth", "normal-depth", "depth", "inflow". Otherwise: "head", "pressure-head",
-    "flux", "free-drainage", "seepage", "leaky"."""
-    return choice(*(OVERLAND_TYPES if boundary.on == "overland" else SOIL_TYPES))
+    """On "overland" and "channel": "critical-depth", "normal-depth", "depth", "inflow".
+    Otherwise: "head", "pressure-head", "flux", "free-drainage", "seepage", "leaky"."""
+    return choice(*(OVERLAND_TYPES if boundary.on in ("overland", "channel") else SOIL_TYPES))
 
 
 def boundary_value(boundary: Section) -> Kind:
@@ -265,8 +363,15 @@ def boundary_value(boundary: Section) -> Kind:
 BOUNDARY_KEYS = Keys(
     {
         "name": Key(NAME, "Heads its columns in series.csv. Default: boundary0, boundary1 and so on."),
-        "on": Key(choice("overland", "sides", "top", "bottom"), "The part of the domain's skin.", REQUIRED),
-        "where": Key(REGION, "Tested at the midpoints of boundary faces; a later boundary wins. Default: all."),
+        "on": Key(
+            choice("overland", "sides", "top", "bottom", "channel"),
+            "The part of the domain's skin, or the ends of channels.",
+            REQUIRED,
+        ),
+        "where": Key(
+            REGION,
+            "Tested at the midpoints of faces; a later boundary wins. Default: all, or the lowest channel end.",
+        ),
         "type": Key(boundary_type, "The condition.", REQUIRED),
         "value": Key(
             boundary_value,
@@ -310,6 +415,7 @@ CASE_KEYS = Keys(
     {
         "format": Key(Kind("whole number", _format), "The version of this format.", FORMAT),
         "title": Key(TEXT, "Copied to the results.", ""),
+        "initial_state": Key(PATH, "The fields.nc of a run on the same mesh, whose last frame is the state at 0 s."),
         "time": Key(TIME_KEYS, "The period and the output times.", REQUIRED),
         "mesh": Key(MESH_KEYS, "The plan mesh and the ground.", REQUIRED),
         "surface": Key(SURFACE_KEYS, "Overland flow. Without it, all rain enters the soil."),
@@ -317,8 +423,10 @@ CASE_KEYS = Keys(
         "soil": Key(SOIL_KEYS, "The materials of the subsurface."),
         "forcing": Key(FORCING_KEYS, "Water from above, and the demand for it.", {}),
         "boundary": Key(BOUNDARY_KEYS, "Open boundaries. The domain is closed wherever none applies."),
-        "weather": Key(WEATHER_KEYS, "Adds FAO-56's reference evapotranspiration to the potential one."),
-        "vegetation": Key(VEGETATION_KEYS, "Root water uptake."),
+        "weather": Key(WEATHER_KEYS, "Adds Penman's and Penman-Monteith's evaporation to the potential one."),
+        "snow": Key(SNOW_KEYS, "A temperature-index snowpack. Needs [weather]."),
+        "channel": Key(CHANNEL_KEYS, "Channels, on edges of the mesh."),
+        "vegetation": Key(VEGETATION_KEYS, "Classes of land cover."),
         "well": Key(WELL_KEYS, "Wells."),
         "source": Key(SOURCE_KEYS, "Volume sources in the soil."),
         "gauge": Key(GAUGE_KEYS, "Lines across which flow goes to series.csv."),

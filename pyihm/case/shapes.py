@@ -1,14 +1,16 @@
-"""Points, lines and polygons, from lists of coordinates or from GeoJSON."""
+"""Points, lines and polygons, from lists of coordinates or from GeoJSON, shapefiles and GeoPackages."""
 
 import json
+import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pyihm.arrays import Floats
-from pyihm.case.problems import BadValue
-from pyihm.case.text import read_text
+from pyihm.case.problems import BadValue, suggest
+from pyihm.case.text import read_bytes, read_text
 
 
 def coordinates(raw: object, least: int = 1, widths: tuple[int, ...] = (2,)) -> Floats:
@@ -30,26 +32,62 @@ def polygon_from(raw: object) -> Any:
     return _valid(shapely.Polygon(coordinates(raw, 3)), "the polygon")
 
 
-def read_shapes(path: Path, dimensions: int) -> list[Any]:
-    """The points (0), lines (1) or polygons (2) of a GeoJSON file."""
+def read_shapes(path: Path, dimensions: int, layer: Any, select: Mapping[str, Any]) -> tuple[list[Any], str | None]:
+    """The points (0), lines (1) or polygons (2) whose attributes match `select`, and the file's EPSG code."""
+    import shapely
+
+    is_json = path.suffix.lower() not in (".shp", ".gpkg")
+    geometries, attributes, crs = _read_geojson(path) if is_json else _read_with_gdal(path, layer)
+    for name in select:
+        if not any(name in row for row in attributes):
+            raise BadValue(f"{path} has no attribute '{name}'; {suggest(name, attributes[0] if attributes else ())}")
+    chosen = [
+        g for g, row in zip(geometries, attributes) if g and all(row.get(k) in np.ravel(v) for k, v in select.items())
+    ]
+    # Published polygons often cross themselves by a hair.
+    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapely.force_2d(np.array(chosen, dtype=object)))))
+    found = [part for part in parts if shapely.get_dimensions(part) == dimensions and not part.is_empty]
+    if not found:
+        raise BadValue(f"{path} holds no {('point', 'line', 'polygon')[dimensions]}" + " that matches" * bool(select))
+    west, south, east, north = shapely.total_bounds(found)
+    small = max(east - west, north - south) < 1 and 2 < abs(west) <= 180 and 2 < abs(south) <= 90
+    if re.search(r"CRS84|:4326$|:4269$|^GEOG", crs) or (not crs and small and dimensions):
+        raise BadValue(f"{path} is in degrees; project it to a coordinate system in metres")
+    code = re.fullmatch(r".*EPSG:+(\d+)", crs)
+    return found, code and f"EPSG:{code[1]}"
+
+
+def _read_geojson(path: Path) -> tuple[list[Any], list[dict[str, Any]], str]:
     import shapely
     from shapely.geometry import shape
 
+    text = read_text(path)
     try:
-        document = json.loads(text) if (text := read_text(path)) else {}
+        document = json.loads(text)
         features = document["features"] if document["type"] == "FeatureCollection" else [document]
-        geometries = [feature.get("geometry", feature) for feature in features]
-        parts = shapely.get_parts(shapely.get_parts([shape(geometry) for geometry in geometries if geometry]))
+        geometries = [geometry and shape(geometry) for geometry in (f.get("geometry", f) for f in features)]
+        crs = str((document.get("crs") or {}).get("properties", {}).get("name", ""))
+        return geometries, [dict(feature.get("properties") or {}) for feature in features], crs
     except json.JSONDecodeError as error:
         raise BadValue(f"{path}, line {error.lineno}: not GeoJSON: {error.msg}") from None
-    except BadValue:
-        raise
     except (KeyError, TypeError, ValueError, AttributeError, IndexError, shapely.errors.ShapelyError) as error:
         raise BadValue(f"{path} is not GeoJSON: {error!r:.100}") from None
-    found = [shapely.force_2d(part) for part in parts if shapely.get_dimensions(part) == dimensions]
-    if not found:
-        raise BadValue(f"{path} holds no {('point', 'line', 'polygon')[dimensions]}")
-    return [_valid(part, f"a shape in {path}") for part in found]
+
+
+def _read_with_gdal(path: Path, layer: Any) -> tuple[list[Any], list[dict[str, Any]], str]:
+    import shapely
+
+    try:
+        from pyogrio import raw
+    except ImportError:
+        raise BadValue(f"{path} needs the 'gis' extra (pyogrio); GeoJSON does not") from None
+    read_bytes(path, 1)
+    try:
+        about, _, geometries, columns = raw.read(path, layer=layer)
+    except (RuntimeError, ValueError) as error:
+        raise BadValue(f"cannot read {path}: {error}") from None
+    rows = [{name: column[i] for name, column in zip(about["fields"], columns)} for i in range(len(geometries))]
+    return list(shapely.from_wkb(geometries)), rows, about["crs"] or ""
 
 
 def _valid(geometry: Any, what: str) -> Any:

@@ -14,8 +14,8 @@ class Dimension(NamedTuple):
     temperature: float = 0
 
     def __str__(self) -> str:
-        if self in (TEMPERATURE, ENERGY_FLUX):
-            return "degC" if self == TEMPERATURE else "W m-2"
+        if self in _NAMED:
+            return _NAMED[self]
         powers = [(symbol, power) for symbol, power in zip(("m", "s", "kg"), self) if power]
         return " ".join(symbol + (f"{power:.3g}" if power != 1 else "") for symbol, power in powers) or "1"
 
@@ -32,6 +32,10 @@ DISCHARGE = Dimension(3, -1)
 ROUGHNESS = Dimension(-1 / 3, 1)
 ENERGY_FLUX = Dimension(0, -3, 1)
 TEMPERATURE = Dimension(temperature=1)  # in degrees Celsius
+PRESSURE = Dimension(-1, -2, 1)
+RESISTANCE = Dimension(-1, 1)
+MELT_FACTOR = Dimension(1, -1, 0, -1)
+_NAMED = {TEMPERATURE: "degC", ENERGY_FLUX: "W m-2", PRESSURE: "Pa", MELT_FACTOR: "m s-1 K-1"}
 
 _SPELLINGS = [
     ("m meter meters metre metres", 1.0, LENGTH),
@@ -59,7 +63,11 @@ _SPELLINGS = [
     ("J", 1.0, Dimension(2, -2, 1)),
     ("kJ", 1e3, Dimension(2, -2, 1)),
     ("MJ", 1e6, Dimension(2, -2, 1)),
-    ("%", 0.01, NUMBER),
+    ("Pa", 1.0, PRESSURE),
+    ("hPa mbar", 100.0, PRESSURE),
+    ("kPa", 1e3, PRESSURE),
+    ("K degC", 1.0, TEMPERATURE),  # as a difference
+    ("% percent", 0.01, NUMBER),
     ("1", 1.0, NUMBER),
 ]
 UNITS = {name: (factor, dimension) for names, factor, dimension in _SPELLINGS for name in names.split()}
@@ -75,7 +83,11 @@ def to_si(value: Any, unit: str, expected: Dimension) -> Any:
     """A number or an array in `unit`, in SI."""
     if expected != TEMPERATURE:
         return value * unit_factor(unit, expected)
-    if (scale := _TEMPERATURES.get(unit.replace("\u00b0", "").replace("deg", "").strip())) is None:
+    if (
+        scale := _TEMPERATURES.get(
+            unit.replace("\u00b0", "").replace("degree_", "").replace("deg", "").strip()[:1].upper()
+        )
+    ) is None:
         raise BadValue(f"unknown unit of temperature {unit!r}; expected degC, K or degF")
     return (value - scale[0]) * scale[1]
 

@@ -66,6 +66,8 @@ class Field:
     array: Floats | None = None
     breakpoints: Floats = field(default_factory=lambda: np.empty(0))  # times of jumps and kinks
     varies: bool = False  # in time, between breakpoints
+    longest_step: float = np.inf  # that can follow it, where it has bends but no breakpoints
+    raster: Any = None  # that it samples
     unforeseeable: bool = False  # it may jump at times that are not listed
 
     def sample(self, places: Places, time: float = 0.0) -> Floats:
@@ -80,7 +82,10 @@ class Field:
         values = self.sample(places, time)
         for bad in np.flatnonzero(~self.bounds.admits(values))[:1]:
             when = f", t = {time:g} s" if self.varies else ""
-            raise CaseError(f"{self.label}: {self.bounds.complain(values.flat[bad])} at {places.describe(bad)}{when}")
+            cause = self.bounds.complain(values.flat[bad])
+            if self.raster is not None and np.isnan(values.flat[bad]):
+                cause = "must be in the mesh's coordinate system, and cover it; it has no finite number"
+            raise CaseError(f"{self.label}: {cause} at {places.describe(bad)}{when}")
         return values
 
 

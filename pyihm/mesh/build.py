@@ -14,21 +14,25 @@ from pyihm.mesh.limits import check_size
 from pyihm.mesh.plan import PlanMesh, Polygons, locality_order
 from pyihm.mesh.terrain import Terrain, plan_places
 
-_TRIANGLE_KEYS = ("max_area", "holes", "lines", "points", "refine")
+_TRIANGLE_KEYS = ("max_area", "holes", "lines", "points", "refine", "simplify")
 _COMPANIONS = {
     "rectangle": ("cells", *_TRIANGLE_KEYS),
     "boundary": _TRIANGLE_KEYS,
+    "outlet": ("stream_area", *_TRIANGLE_KEYS),
     "dem": (),
     "nodes": ("faces",),
     "file": (),
 }
 
 
-def build_terrain(keys: Section, outlines: Sequence[Any] = (), points: Sequence[Any] = ()) -> Terrain:
-    """Triangles that we make also follow `outlines`, and have nodes at `points`."""
+def build_terrain(keys: Section, outlines: Sequence[Any], points: Sequence[Any], streams: list[Any]) -> Terrain:
+    """Triangles that we make also follow `outlines` and `streams`, and have nodes at `points`.
+
+    `streams` is replaced by the reaches that the mesh was given, delineated ones included.
+    """
     [source] = [name for name in _COMPANIONS if getattr(keys, name) is not None]
     allowed = ("cells",) if source == "rectangle" and "cells" in keys else _COMPANIONS[source]
-    for name in ("cells", "faces", *_TRIANGLE_KEYS):
+    for name in ("cells", "faces", "stream_area", *_TRIANGLE_KEYS):
         if name in keys and name not in allowed:
             raise keys.fault(name, f"does not go with `{'cells' if allowed == ('cells',) else source}`")
     at_faces = None
@@ -50,7 +54,7 @@ def build_terrain(keys: Section, outlines: Sequence[Any] = (), points: Sequence[
                 np.linspace(west, east, keys.cells[0] + 1), np.linspace(south, north, keys.cells[1] + 1)
             )
         else:
-            nodes, faces = _triangles(keys, outlines, points)
+            nodes, faces = _triangles(keys, outlines, points, streams)
         polygons = Polygons(nodes[:, :2], *_flatten(faces))
         return _drape(keys, polygons, at_faces, nodes[:, 2] if nodes.shape[1] == 3 else None)
     except BadValue as error:
@@ -117,14 +121,31 @@ def _from_dem(keys: Section) -> tuple[Floats, Integers, Floats]:
     return nodes[used], faces.reshape(-1, 4), elevation[np.isfinite(elevation)]
 
 
-def _triangles(keys: Section, outlines: Sequence[Any], points: Sequence[Any]) -> tuple[Floats, Integers]:
+def _triangles(
+    keys: Section, outlines: Sequence[Any], points: Sequence[Any], streams: list[Any]
+) -> tuple[Floats, Integers]:
     import shapely
 
-    from pyihm.mesh.triangulate import Refinement, triangulate
+    from pyihm.mesh.triangulate import Refinement, side_of, triangulate
+    from pyihm.mesh.watershed import delineate, joined, simplified
 
     if "max_area" not in keys:
         raise BadValue("needs `max_area`" + (" or `cells`" if "rectangle" in keys else ""))
-    domain = shapely.box(*_rectangle(keys)) if "rectangle" in keys else shapely.union_all(keys.boundary)
+    if keys.outlet:
+        if keys.elevation is None or keys.elevation.raster is None:
+            raise BadValue('needs a DEM: elevation = { file = "..." }')
+        domain, delineated = delineate(keys.elevation.raster, keys.outlet, keys.stream_area)
+        streams[:] = streams or delineated
+    else:
+        domain = shapely.box(*_rectangle(keys)) if "rectangle" in keys else shapely.union_all(keys.boundary)
+    side = side_of(keys.max_area)
+    domain, streams[:] = simplified(domain, side, keys.simplify), joined(streams, side, keys.simplify)
+    # An outline that runs beside the boundary would leave a strip of slivers, so it stops short of it.
+    detailed = shapely.get_num_coordinates(outlines).sum() > 100
+    outlines = [
+        line.intersection(domain.buffer(-0.3 * side)) if detailed else line
+        for line in joined(outlines, side, keys.simplify)
+    ]
     for number, hole in enumerate(keys.holes or []):
         if not domain.intersection(hole).area:
             raise keys.fault("holes", f"hole {number} lies outside the boundary")
@@ -137,7 +158,7 @@ def _triangles(keys: Section, outlines: Sequence[Any], points: Sequence[Any]) ->
                 raise keys.fault(name, f"{name[:-1]} {number} lies outside the mesh")
     check_size(2 * domain.area / keys.max_area, keys.label("max_area"))
     lines, nodes = (
-        [*(keys.lines or []), *outlines],
+        [*(keys.lines or []), *outlines, *streams],
         [*(keys.points or []), *filter(domain.intersects, map(shapely.Point, points))],
     )
     refinements = []

@@ -19,13 +19,18 @@ class Layers:
 
     def __init__(self, terrain: Terrain, subsurface: Section) -> None:
         self.terrain, self.mesh = terrain, terrain.mesh
-        interfaces = _interface_depths(subsurface)
+        lumped = subsurface.model != "richards"
+        interfaces = np.array([0.0, 1.0]) if lumped else _interface_depths(subsurface)
+        if lumped and (subsurface.thickness is None) == (subsurface.base is None):
+            raise subsurface.fault("", "give one of thickness and base")
         self.count = len(interfaces) - 1
         check_size(self.mesh.faces * self.count, subsurface.label("layers"))
         self.interface = interfaces / interfaces[-1]
         self.middle = (self.interface[1:] + self.interface[:-1]) / 2
         self.share = np.diff(self.interface)
         self.soil_depth = np.full(self.mesh.faces, interfaces[-1])
+        if subsurface.thickness is not None:
+            self.soil_depth = subsurface.thickness.at(terrain.face_places)
         if subsurface.base is not None:
             self.soil_depth = terrain.at_faces - subsurface.base.at(terrain.face_places)
             for face in np.flatnonzero(self.soil_depth <= 0)[:1]:

@@ -1,6 +1,6 @@
 """fields.nc: CF and UGRID on the plan mesh."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from pyihm._version import __version__
-from pyihm.arrays import Floats
+from pyihm.arrays import Floats, Integers
+from pyihm.case.problems import BadValue
 from pyihm.mesh.plan import Polygons
 from pyihm.variables import GEOMETRY, VARIABLES, Variable
 
 RESULTS_FORMAT = 1
+DIMENSIONS = {"face": ("face",), "cell": ("layer", "face"), "channel": ("channel",)}
 
 
 def _open(path: Path, mode: str) -> Any:
@@ -30,6 +32,7 @@ class FieldsWriter:
         self,
         path: Path,
         polygons: Polygons,
+        channel_nodes: Integers | None,
         geometry: Mapping[str, Floats],
         names: Sequence[str],
         title: str,
@@ -50,6 +53,8 @@ class FieldsWriter:
         sizes = {"time": None, "node": len(polygons.nodes), "face": polygons.count, "corner": face_nodes.shape[1]}
         if "cell_z" in geometry:
             sizes["layer"] = len(geometry["cell_z"])
+        if channel_nodes is not None:
+            sizes |= {"channel": len(channel_nodes), "end": 2}
         for name, size in sizes.items():
             file.createDimension(name, size)
         topology = {
@@ -68,6 +73,13 @@ class FieldsWriter:
             standard = {"standard_name": f"projection_{axis}_coordinate", "units": "m"}
             self._declare(f"node_{axis}", "f8", ("node",), standard)
             self._declare(f"face_{axis}", "f8", ("face",), {**standard, "long_name": GEOMETRY[f"face_{axis}"].meaning})
+        if channel_nodes is not None:
+            network = {"cf_role": "mesh_topology", "long_name": "The channels", "topology_dimension": np.int32(1)}
+            network |= {"node_coordinates": "node_x node_y", "edge_node_connectivity": "channel_nodes"}
+            self._declare("network", "i4", (), network)
+            self._declare(
+                "channel_nodes", "i4", ("channel", "end"), connectivity | {"cf_role": "edge_node_connectivity"}
+            )
         units = f"seconds since {start:%Y-%m-%d %H:%M:%S}" if start else "s"
         self._declare("time", "f8", ("time",), {"long_name": "Time from the start of the run", "units": units})
         if "layer" in sizes:
@@ -82,6 +94,8 @@ class FieldsWriter:
         fixed = {"mesh": 0, "face_nodes": face_nodes, "node_x": x, "node_y": y, **geometry}
         if "layer" in sizes:
             fixed["layer"] = np.arange(len(geometry["cell_z"]))
+        if channel_nodes is not None:
+            fixed |= {"network": 0, "channel_nodes": channel_nodes}
         for name, values in fixed.items():
             file[name][...] = values
         file.sync()
@@ -90,8 +104,9 @@ class FieldsWriter:
         self._file.createVariable(name, kind, dimensions, **options).setncatts(attributes)
 
     def _declare_field(self, name: str, variable: Variable, leading: tuple[str, ...]) -> None:
-        dimensions = (*leading, "layer", "face") if variable.location == "cell" else (*leading, "face")
-        on_mesh = {"mesh": "mesh", "location": "face", "coordinates": "face_x face_y"}
+        dimensions, on_mesh = (*leading, *DIMENSIONS[variable.location]), {"mesh": "network", "location": "edge"}
+        if variable.location != "channel":
+            on_mesh = {"mesh": "mesh", "location": "face", "coordinates": "face_x face_y"}
         self._declare(name, "f8", dimensions, {"long_name": variable.meaning, "units": variable.units, **on_mesh})
 
     def append(self, frame: Mapping[str, Any]) -> None:
@@ -102,6 +117,18 @@ class FieldsWriter:
 
     def close(self) -> None:
         self._file.close()
+
+
+def read_last_frame(path: Path, names: Iterable[str]) -> dict[str, Floats]:
+    """Those of the variables that a fields.nc has, at its last time."""
+    try:
+        with _open(path, "r") as file:
+            if file.pyihm_results_format > RESULTS_FORMAT:
+                raise BadValue(f"{path} was written by a later pyihm; upgrade")
+            found = (file[name] for name in names if name in file.variables)
+            return {v.name: np.array(v[-1] if "time" in v.dimensions else v[...]) for v in found}
+    except (OSError, AttributeError, IndexError) as error:
+        raise BadValue(f"cannot read {path} as the fields.nc of a run: {error}") from None
 
 
 class StoredFields(Mapping[str, Floats]):

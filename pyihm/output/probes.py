@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyihm.arrays import Floats, Integers
-from pyihm.case.problems import AlreadyReported, BadValue, Problems, suggest
+from pyihm.case.problems import BadValue, Problems, suggest
 from pyihm.case.sections import Section
+from pyihm.case.values import Places
 from pyihm.mesh.layers import Layers
 from pyihm.mesh.terrain import Terrain
 from pyihm.variables import VARIABLES
@@ -28,7 +29,9 @@ class Probe:
         return float(np.clip(value, near.min(), near.max()) if VARIABLES[self.variable].bounded else value)
 
 
-def place_probes(case: Section, terrain: Terrain, layers: Layers | None, problems: Problems) -> list[Probe]:
+def place_probes(
+    case: Section, terrain: Terrain, layers: Layers | None, channels: Places | None, problems: Problems
+) -> list[Probe]:
     probes: list[Probe] = []
     for keys in case.probe:
         with problems.gather():
@@ -37,9 +40,12 @@ def place_probes(case: Section, terrain: Terrain, layers: Layers | None, problem
         with problems.gather(keys.label("at")):
             if keys.variable not in VARIABLES:
                 raise keys.fault("variable", f"unknown variable '{keys.variable}'; {suggest(keys.variable, VARIABLES)}")
-            if (domain := VARIABLES[keys.variable].needs) not in case:
-                raise keys.fault("variable", f"{keys.variable} needs a [{domain}] table")
-            probes.append(Probe(keys.name, keys.variable, *_interpolation(keys.at, keys.variable, terrain, layers)))
+            if VARIABLES[keys.variable].location != "channel":
+                cells, weights = _interpolation(keys.at, keys.variable, terrain, layers)
+            else:  # the nearest segment
+                distance = np.hypot(channels.x - keys.at[0], channels.y - keys.at[1]) if channels else np.zeros(1)
+                cells, weights = np.array([distance.argmin()]), np.ones(1)
+            probes.append(Probe(keys.name, keys.variable, cells, weights))
     return probes
 
 
@@ -48,12 +54,10 @@ def _interpolation(at: list[float], variable: str, terrain: Terrain, layers: Lay
     face = mesh.locate(np.array(at))
     offset = np.array(at[:2]) - mesh.origin - mesh.centre[face]
     faces, weights = terrain.stencil.weights_at(face, offset)
-    if VARIABLES[variable].location == "face":
+    if VARIABLES[variable].location == "face" or layers is None:
         return faces, weights
     if len(at) < 3:
         raise BadValue(f"needs [x, y, z], as {variable} varies with depth")
-    if layers is None:
-        raise AlreadyReported
     ground, depth = weights @ terrain.at_faces[faces], weights @ layers.soil_depth[faces]
     # The ground at the point is known only as well as the mesh resolves it.
     margin = (

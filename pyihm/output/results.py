@@ -7,6 +7,7 @@ from typing import Any
 
 from pyihm.arrays import Floats
 from pyihm.mesh.plan import Polygons
+from pyihm.output.fields import DIMENSIONS
 from pyihm.variables import VARIABLES, describe
 
 
@@ -42,9 +43,8 @@ class Results:
         dataset = xarray.Dataset(coords={"time": ("time", self.fields["time"], {"units": "s"})})
         for name in self.fields.keys() - {"time"}:
             variable = describe(name)
-            dimensions = (
-                ["time"] * (name in VARIABLES) + ["layer"] * (variable.location == "cell") + [grid.face_dimension]
-            )
+            dimensions = ["time"] * (name in VARIABLES)
+            dimensions += [grid.face_dimension if d == "face" else d for d in DIMENSIONS[variable.location]]
             dataset[name] = dimensions, self.fields[name], {"units": variable.units, "long_name": variable.meaning}
         return xugrid.UgridDataset(dataset, grids=[grid])
 

@@ -35,18 +35,23 @@ class Patch:
         return self._value.at(time)
 
 
-def select_patches(boundaries: Sequence[Section], on: str, candidates: Places, problems: Problems) -> list[Patch]:
-    """The boundaries on one part of the domain's skin. Where two apply, the later one wins."""
+def select_patches(
+    boundaries: Sequence[Section], on: str, candidates: Places, problems: Problems, default: Mask | None = None
+) -> list[Patch]:
+    """The boundaries on one part of the domain's skin. Where two apply, the later one wins.
+
+    One without `where` takes the `default` faces, or all.
+    """
     patches: list[Patch] = []
     taken = np.zeros(candidates.x.shape, dtype=bool)
     for keys in reversed(boundaries):
         with problems.gather(keys.label("where")):
             if keys.on != on:
                 continue
-            selected = (keys.where or EVERYWHERE).holds(candidates)
+            selected = (keys.where or EVERYWHERE).holds(candidates) if keys.where or default is None else default
             if not selected.any():
                 spans = (
-                    f"{axis} {np.min(v):.10g} to {np.max(v):.10g}"
+                    f"{axis} {v.min(initial=np.inf):.10g} to {v.max(initial=-np.inf):.10g}"
                     for axis, v in vars(candidates).items()
                     if axis in "xyz"
                 )

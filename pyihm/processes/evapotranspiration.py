@@ -1,86 +1,70 @@
-"""Potential evapotranspiration, met by roots on the covered share of each face and by evaporation on the rest."""
+"""Evaporation from ponds, and under Richards' equation from the soil and through roots."""
 
 import numpy as np
 
 from pyihm._kernels.evaporation import Evaporation
 from pyihm._kernels.sinks import Sink
-from pyihm.arrays import Floats, Mask
+from pyihm.arrays import Floats, Integers, Mask
 from pyihm.case.sections import Section
-from pyihm.mesh.layers import Layers
-from pyihm.mesh.terrain import Terrain
+from pyihm.processes.aquifer import AquiferFlow
+from pyihm.processes.ground import GroundFlow
 from pyihm.processes.richards import RichardsFlow
 from pyihm.processes.sinks import CellSinks
-from pyihm.processes.weather import WEATHER, reference_evapotranspiration
-from pyihm.system import Flow, Input, Layout, Process
-
-ROOT_ZONE = 0.3  # m, for root_zone_water_content where the case has no vegetation
-
-
-def root_shares(layers: Layers, depth: Floats, tapered: bool = False) -> Floats:
-    """[face, layer]: the share of the roots in each cell. Roots end at `depth` [face], or at the base."""
-    reached = np.minimum(np.outer(layers.soil_depth / np.minimum(depth, layers.soil_depth), layers.interface), 1.0)
-    return np.diff(reached * (2 - reached) if tapered else reached, axis=1)
+from pyihm.processes.sky import GROUND, ROOTS, Sky
+from pyihm.processes.vegetation import Vegetation
+from pyihm.system import Flow, Layout, Process, Split
 
 
 class Evapotranspiration(Process):
-    """`exposed` marks the faces whose soil is open to the air."""
+    """`exposed` marks the faces whose soil is open to the air. An aquifer's own kernel takes its share."""
 
     def __init__(
-        self, layout: Layout, terrain: Terrain, ground: RichardsFlow | None, case: Section, exposed: Mask
+        self, layout: Layout, sky: Sky, vegetation: Vegetation, ground: GroundFlow | None, case: Section, exposed: Mask
     ) -> None:
         super().__init__()
-        self._terrain, places = terrain, terrain.face_places
-        self.inputs = {"added_evapotranspiration": Input(case.forcing.potential_evapotranspiration, places)}
-        if case.weather:
-            self.inputs |= {name: Input(getattr(case.weather, name), places, adds=False) for name in WEATHER}
-        self._demand, self.evaporating, conductance, half_cell = np.zeros((4, layout.faces))
+        self._sky, self._aquifer = sky, ground if isinstance(ground, AquiferFlow) else None
+        soil = ground if isinstance(ground, RichardsFlow) else None
+        self._evaporating, conductance, half_cell = np.zeros((3, layout.faces))
+        self._roots: list[tuple[CellSinks, Integers, Floats]] = []
         self.tallies = {"evapotranspiration": self._by_face}
-        if ground:
-            half_cell = ground.layers.thickness[:, 0] / 2
-            conductance = terrain.mesh.area * ground.soils.kz[:, 0] / half_cell * exposed
-        self.terms = [
-            Evaporation(
+        if soil:
+            half_cell = soil.layers.thickness[:, 0] / 2
+            conductance = soil.layers.mesh.area * soil.soils.kz[:, 0] / half_cell * exposed
+            self._take_root(soil, vegetation)
+        if soil or "surface" in case:
+            evaporation = Evaporation(
                 *layout,
-                soil=ground.soil_water if ground else None,
-                driest=case.subsurface.minimum_head if ground else 0.0,
-                demand=self._demand,
+                soil=soil.cells if soil else None,
+                driest=case.subsurface.minimum_head if soil else 0.0,
+                demand=sky.ground_demand,
+                exposure=sky.exposure[GROUND],
                 conductance=conductance,
                 half_cell=half_cell,
-                outflow=self.evaporating,
+                outflow=self._evaporating,
             )
-        ]
-        self.flows = [Flow("evapotranspiration", "", self.evaporating.view)]
-        self._roots = None
-        if ground:
-            depth = case.vegetation.root_depth.at(places) if case.vegetation else np.full(layout.faces, ROOT_ZONE)
-            zone = root_shares(ground.layers, depth)
-            self.variables = {"root_zone_water_content": lambda state: (ground.water_content(state) * zone).sum(axis=1)}
-        if ground and (keys := case.vegetation):
-            if not (np.diff(keys.feddes) < 0).all():
-                raise keys.fault("feddes", "must be four pressure heads, each below the one before")
-            self._cover = keys.cover
-            self._cover.at(terrain.face_places)
-            shares = root_shares(ground.layers, depth, keys.roots == "tapered")
-            cell = np.flatnonzero(shares)
-            self._root_face, self._root_share = cell // ground.layers.count, shares.flat[cell]
-            self._roots = CellSinks(ground.soil_water, cell, Sink.ROOTS, stress_heads=keys.feddes)
-            self.terms.append(self._roots.term)
-            self.forcings.append(self._cover)
-            self.flows.append(Flow("evapotranspiration", "", self._roots.outflow.view))
+            self.terms.append(evaporation)
+            self.flows.append(Flow("evapotranspiration", "", self._evaporating.view))
 
-    def force(self, time: float, source: Floats) -> None:
-        places = self._terrain.face_places
-        potential, *weather = (entry.at(time) for entry in self.inputs.values())
-        if weather:
-            potential += reference_evapotranspiration(*weather, places.z)  # type: ignore[call-arg]
-        self._demand[:] = potential * self._terrain.mesh.area
-        if self._roots:
-            by_plants = self._demand * self._cover.at(places, time)
-            self._roots.coefficient[:] = by_plants[self._root_face] * self._root_share
-            self._demand -= by_plants
+    def _take_root(self, soil: RichardsFlow, vegetation: Vegetation) -> None:
+        layers, zone = soil.layers, vegetation.root_shares(soil.layers)
+        self.variables = {"root_zone_water_content": lambda state: (soil.water_content(state) * zone).sum(axis=1)}
+        for keys, faces, _ in vegetation.classes:
+            shares = vegetation.root_shares(layers, keys.roots == "tapered")[faces]
+            row, layer = np.nonzero(shares)
+            cell = faces[row] * layers.count + layer
+            roots = CellSinks(
+                soil.cells, cell, Sink.ROOTS, stress_heads=keys.feddes, exposure=self._sky.exposure[ROOTS]
+            )
+            self._roots.append((roots, faces[row], shares[row, layer]))
+            self.terms.append(roots.term)
+            self.flows.append(Flow("evapotranspiration", "", roots.outflow.view))
+
+    def force(self, time: float, source: Split) -> None:
+        for roots, face, share in self._roots:
+            roots.coefficient[:] = self._sky.root_demand[face] * share
 
     def _by_face(self) -> Floats:
-        """m3/s, at the state last evaluated."""
-        if self._roots is None:
-            return self.evaporating
-        return self.evaporating + np.bincount(self._root_face, self._roots.outflow, len(self.evaporating))
+        total = self._evaporating + self._sky.evaporating() + (self._aquifer.evaporating if self._aquifer else 0.0)
+        for roots, face, _ in self._roots:
+            total += np.bincount(face, roots.outflow, len(total))
+        return total

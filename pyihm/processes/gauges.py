@@ -1,37 +1,51 @@
 """The flow across a line, positive from its left to its right."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pyihm._kernels.channel import Tie
 from pyihm.arrays import Floats, Integers, cross
 from pyihm.case.sections import Section
 from pyihm.mesh.plan import PlanMesh
+from pyihm.processes.ground import GroundFlow
 from pyihm.processes.overland import OverlandFlow
-from pyihm.processes.richards import RichardsFlow
 from pyihm.system import Flow, Process
+
+if TYPE_CHECKING:
+    from pyihm.processes.channels import ChannelFlow
 
 
 class Gauge(Process):
     """It sums the flows between faces whose centres lie on either side of the line, and so conserves water."""
 
     def __init__(
-        self, mesh: PlanMesh, surface: OverlandFlow | None, ground: RichardsFlow | None, keys: Section
+        self,
+        mesh: PlanMesh,
+        surface: OverlandFlow | None,
+        ground: GroundFlow | None,
+        channels: "ChannelFlow | None",
+        keys: Section,
     ) -> None:
         super().__init__()
         # The line is nudged, the same way whichever its direction, off any centres and nodes that it runs through.
         self._line = np.array(keys.line) - mesh.origin + 1e-7 * np.sqrt(mesh.area.min()) * np.array([1, 0.618])
         first, second = mesh.edge_faces.T
         beyond = np.where(second[:, None] < 0, mesh.midpoint + 1e-3 * mesh.reach[:, 0], mesh.centre[second])
-        if surface and keys.on != "subsurface":
+        if surface and keys.on in ("all", "overland"):
             passages = surface.passages
             target = np.where(passages.ends[:, 1:] < 0, beyond[passages.edge], mesh.centre[passages.ends[:, 1]])
             self._count(keys.known_as, mesh.centre[passages.ends[:, 0]], target, surface.flow.__getitem__, True)
             self._count(keys.known_as, beyond, mesh.centre[first], surface.edge_inflow.__getitem__, True)
-        if ground and keys.on != "overland":
+        if ground and keys.on in ("all", "subsurface"):
             self._count(
                 keys.known_as, mesh.centre[first], beyond, lambda edges: ground.edge_flow(edges).sum(axis=1), False
             )
+        if channels and keys.on in ("all", "channel"):
+            start, end = channels.network.midpoint[channels.ties["own"]], channels.ties["to"]
+            lateral = np.isin(channels.ties["law"], (Tie.WEIR, Tie.BANK))[:, None] & (keys.on == "channel")
+            self._count(keys.known_as, start, np.where(lateral, start, end), channels.carried, True)
         if not self.flows:
             raise keys.fault("line", f'crosses no flow path of the mesh, with on = "{keys.on}"')
 

@@ -13,7 +13,7 @@ from pyihm.case.sections import Section
 from pyihm.processes.boundaries import Patch
 from pyihm.processes.passages import Passages
 from pyihm.processes.velocities import discharge
-from pyihm.system import Flow, Layout, Process, Snapshot, Store
+from pyihm.system import Flow, Layout, Process, Snapshot, Split, Store
 
 # The error in depth that a tolerance of 1 allows: this many metres, plus a multiple of the depth.
 DEPTH_SCALE, SCALE_PER_DEPTH = 0.03, 10.0
@@ -27,7 +27,7 @@ class OverlandFlow(Process):
     ) -> None:
         super().__init__()
         terrain, mesh = passages.terrain, passages.mesh
-        self.passages, self._pervious, self._height = passages, pervious, layout.height
+        self.passages, self._pervious, self._layout = passages, pervious, layout
         self._initial_depth = surface.initial_depth.at(terrain.face_places)
         inner, own = mesh.edge_faces[: mesh.inner_edges], np.arange(mesh.faces)
         neighbour_start, entries = group_by(np.concatenate([own, inner.ravel()]), mesh.faces)
@@ -84,12 +84,12 @@ class OverlandFlow(Process):
         self.setters = {"water_depth": self._set_depth}
 
     def _depth(self, state: Snapshot) -> Floats:
-        return state.u[:: self._height]
+        return self._layout.split(state.u).columns[:, 0]
 
-    def _set_depth(self, u: Floats, depth: Floats, changed: Mask) -> None:
+    def _set_depth(self, u: Split, depth: Floats, changed: Mask) -> None:
         if (depth[changed] < 0).any():
             raise BadValue(f"must be at least 0; got {depth.min():g}")
-        u[changed, 0] = depth[changed]
+        u.columns[changed, 0] = depth[changed]
 
     def _runoff(self) -> Floats:
         passages, mesh = self.passages, self.passages.mesh
@@ -108,31 +108,36 @@ class OverlandFlow(Process):
     def _supplied(self, edges: Integers) -> Floats:
         return -self.edge_inflow[edges]
 
-    def initialise(self, u: Floats) -> None:
-        u[:, 0] = self._initial_depth
+    def initialise(self, u: Split) -> None:
+        u.columns[:, 0] = self._initial_depth
 
-    def force(self, time: float, source: Floats) -> None:
+    def force(self, time: float, source: Split) -> None:
         mesh = self.passages.mesh
         for patch, rows in self._depths:
             self._outer_depth[rows] = patch.value_at(time)
         for patch, edges in self._inflows:
             self.edge_inflow[edges] = patch.value_at(time) * mesh.length[edges] / mesh.length[edges].sum()
-            np.add.at(source[:, 0], mesh.edge_faces[edges, 0], self.edge_inflow[edges])
+            np.add.at(source.columns[:, 0], mesh.edge_faces[edges, 0], self.edge_inflow[edges])
 
-    def repay(self, water: Floats, infiltrated: Floats) -> bool:
+    def repay(self, water: Split, infiltrated: Floats) -> bool:
         """Extrapolation takes a drying face below zero. The water went to the soil below, or else to other
         wet faces, so it is taken back from there."""
-        surface = water[:, 0]
+        surface = water.columns[:, 0]
         if surface.min() >= 0:
             return True
-        overdraft = np.minimum(surface, 0.0)
-        surface -= overdraft
         if self._pervious.any():
-            water[:, 1] += overdraft * self._pervious
-            infiltrated += overdraft * self._pervious
-        owed, held = -overdraft[~self._pervious].sum(), surface.sum()
-        if owed > 0.1 * held:
-            return False
-        if owed > 0:
-            surface *= 1 - owed / held
-        return True
+            overdraft = np.minimum(surface, 0.0) * self._pervious
+            surface -= overdraft
+            water.columns[:, 1] += overdraft
+            infiltrated += overdraft
+        return take_back(surface)
+
+
+def take_back(water: Floats) -> bool:
+    """Make good the negative entries from the others, in proportion; unless that would take over a tenth."""
+    owed, held = -np.minimum(water, 0.0).sum(), np.maximum(water, 0.0).sum()
+    if owed > 0.1 * held:
+        return False
+    if owed > 0:
+        water[:] = np.maximum(water, 0.0) * (1 - owed / held)
+    return True

@@ -34,8 +34,10 @@ ROUGHNESS_JUMP = 0.3
 class Passages:
     """Those between two faces come first: the inner edges, then the spills."""
 
-    def __init__(self, terrain: Terrain, surface: Section, patches: Sequence[Patch], manning: Floats | None) -> None:
-        """`manning` [face] replaces the case's n1."""
+    def __init__(
+        self, terrain: Terrain, surface: Section, patches: Sequence[Patch], manning: Floats | None, channels: Integers
+    ) -> None:
+        """`manning` [face] replaces the case's n1. No water crosses the edges of `channels`: it falls in."""
         self.terrain, self.mesh = terrain, terrain.mesh
         mesh = self.mesh
         places = terrain.face_places
@@ -52,7 +54,8 @@ class Passages:
                 if patch.type == "normal-depth":
                     self._set_friction_slope(edges, chosen, patch)
         drains = (law == Law.CRITICAL_DEPTH) | ((law == Law.NORMAL_DEPTH) & (edges["bed_across"] > 0))
-        spills = find_spills(terrain, edges["bed_across"], drains)
+        edges["conveyance"][channels] = 0.0
+        spills, self.pits = find_spills(terrain, edges["bed_across"], drains, channels)
         face, target, outlet, bank = np.array([spill[:4] for spill in spills], dtype=np.intp).reshape(-1, 4).T
         ground, distance = np.array([spill[4:] for spill in spills]).reshape(-1, 2).T
 

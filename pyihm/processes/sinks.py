@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyihm._kernels.sinks import Sink, Sinks
-from pyihm._kernels.soil import SoilWater
+from pyihm._kernels.soil import SoilCells
 from pyihm.arrays import Floats, Integers
 
 
@@ -14,12 +14,15 @@ class CellSinks:
 
     def __init__(
         self,
-        soil: SoilWater,
+        soil: SoilCells,
         cell: Integers,
         law: Sink,
         coefficient: Floats | float = 0.0,
         threshold: Floats | float = 0.0,
         stress_heads: Sequence[float] = (0, 0, 0, 0),
+        exposure: Floats | None = None,
+        empty: Floats | float = -np.inf,
+        last_water: float = 1.0,
     ) -> None:
         self.outflow = np.zeros(len(cell))
         self.law, self.coefficient, self.threshold = (self.outflow + value for value in (law, coefficient, threshold))
@@ -30,5 +33,8 @@ class CellSinks:
             coefficient=self.coefficient,
             threshold=self.threshold,
             stress_heads=np.array(stress_heads, dtype=float),
+            exposure=np.zeros(2 * soil.faces) if exposure is None else exposure,
+            empty=self.outflow + empty,
+            last_water=last_water,
             outflow=self.outflow,
         )

@@ -1,17 +1,45 @@
 """Pressure heads from the ways that a case gives its initial state, and the water table from pressure heads."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from pyihm._kernels.soil import SoilWater, knots
-from pyihm.arrays import Floats
+from pyihm.arrays import Floats, Mask
 from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
 from pyihm.mesh.layers import Layers
 from pyihm.processes.soils import Soils
+from pyihm.system import Layout
 
 
-def initial_pressure(initial: Section, layers: Layers, soils: Soils, soil_water: SoilWater) -> Floats:
+def soil_water(layout: Layout, layers: Layers, soils: Soils) -> SoilWater:
+    return SoilWater(
+        *layout,
+        layers=layers.count,
+        parameters=soils.parameters,
+        tables=soils.tables,
+        curve=soils.curve,
+        residual=layers.volume * soils.theta_r,
+        drainable=layers.volume * (soils.theta_s - soils.theta_r),
+        compression=soils.specific_storage / soils.theta_s,
+    )
+
+
+def suction_where(too_wet: Callable[[Floats], Mask], shape: tuple[int, ...]) -> Floats:
+    """The suction at which each cell stops being `too_wet` at a pressure head, by bisection in log(1 + suction)."""
+    wet, dry = np.zeros(shape), np.full(shape, np.log1p(knots()[-2]))
+    for _ in range(56):
+        middle = (wet + dry) / 2
+        go_on = too_wet(-np.expm1(middle))
+        wet, dry = np.where(go_on, middle, wet), np.where(go_on, dry, middle)
+    return np.expm1(wet)
+
+
+def initial_pressure(initial: Section | None, layers: Layers, soils: Soils, curves: SoilWater) -> Floats:
     cells = layers.cell_places
+    if initial is None:  # the case has an initial_state
+        return np.zeros(cells.z.shape)
     if initial.pressure_head is not None:
         return initial.pressure_head.at(cells)
     if initial.head is not None:
@@ -19,12 +47,12 @@ def initial_pressure(initial: Section, layers: Layers, soils: Soils, soil_water:
     if initial.water_table_depth is not None:
         return cells.depth - initial.water_table_depth.at(cells)
     try:
-        return pressure_for(initial.water_content.at(cells), layers, soils, soil_water)
+        return pressure_for(initial.water_content.at(cells), layers, soils, curves)
     except BadValue as error:
         raise initial.fault("water_content", str(error)) from None
 
 
-def pressure_for(content: Floats, layers: Layers, soils: Soils, soil_water: SoilWater) -> Floats:
+def pressure_for(content: Floats, layers: Layers, soils: Soils, curves: SoilWater) -> Floats:
     """The pressure head at which each cell has this water content; 0 at saturation."""
     cells = layers.cell_places
     wanted = (content - soils.theta_r) / (soils.theta_s - soils.theta_r)
@@ -32,15 +60,10 @@ def pressure_for(content: Floats, layers: Layers, soils: Soils, soil_water: Soil
         span = f"above theta_r = {soils.theta_r.flat[cell]:g} and at most theta_s = {soils.theta_s.flat[cell]:g}"
         raise BadValue(f"must be {span}; got {content.flat[cell]:g} at {cells.describe(cell)}")
     driest = knots()[-2]
-    for cell in np.flatnonzero(soil_water.curves(np.full(content.shape, -driest))[0] > wanted)[:1]:
+    for cell in np.flatnonzero(curves.curves(np.full(content.shape, -driest))[0] > wanted)[:1]:
         cause = f"{content.flat[cell]:g} needs a suction beyond {driest:.0e} m at {cells.describe(cell)}"
         raise BadValue(cause)
-    wet, dry = np.zeros(content.shape), np.full(content.shape, np.log1p(driest))
-    for _ in range(56):  # bisection in log(1 + suction)
-        middle = (wet + dry) / 2
-        too_wet = soil_water.curves(-np.expm1(middle))[0] > wanted
-        wet, dry = np.where(too_wet, middle, wet), np.where(too_wet, dry, middle)
-    return -np.expm1(wet)
+    return -suction_where(lambda pressure: curves.curves(pressure)[0] > wanted, content.shape)
 
 
 def water_table(pressure: Floats, z: Floats) -> Floats:

@@ -39,6 +39,8 @@ class Soils:
         shape = cells.x.shape
         self.theta_r, self.theta_s, self.specific_storage, self.kz = np.zeros((4, *shape))
         self.horizontal = np.zeros((*shape, 3))  # Kxx, Kxy, Kyy
+        self.infiltration_ks, self.macropore_depth = np.zeros((2, *shape))
+        self.macropore_share, self.macropore_ks = np.zeros((2, *shape, 2))  # lateral, vertical
         self.curve = np.zeros(shape, dtype=np.intp)
         owner = np.full(shape, -1)
         faults = len(problems.messages)
@@ -61,6 +63,10 @@ class Soils:
             with problems.gather():
                 self.horizontal[mine], self.kz[mine] = reader.conductivity()
                 self.specific_storage[mine] = reader.value("specific_storage")
+                if "infiltration_ks" in entry or "macropore_fraction" in entry:
+                    self.infiltration_ks[mine] = reader.value("infiltration_ks", 0.0)
+                    self.macropore_depth[mine] = reader.value("macropore_depth")
+                    self.macropore_share[mine], self.macropore_ks[mine] = reader.macropores()
                 complete += 1
             with problems.gather():
                 distinct, which = reader.curves()
@@ -127,6 +133,12 @@ class _Entry:
         angle = np.radians(self.value("angle"))
         cos, sin = np.cos(angle), np.sin(angle)
         return np.stack([k2 + (k1 - k2) * cos**2, (k1 - k2) * sin * cos, k2 + (k1 - k2) * sin**2], axis=-1), kz
+
+    def macropores(self) -> list[Floats]:
+        if "macropore_fraction" in self.keys and "macropore_ks" not in self.keys:
+            raise self.keys.fault("macropore_ks", "is required with macropore_fraction")
+        pairs = (self.keys.macropore_fraction, self.keys.macropore_ks)
+        return [np.column_stack([pair[0].at(self.cells), pair[-1].at(self.cells)]) for pair in pairs]
 
     def curves(self) -> tuple[Floats, np.ndarray]:
         """The distinct rows of parameters, and each cell's among them."""

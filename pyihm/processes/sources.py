@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from pyihm.arrays import Floats
 from pyihm.case.sections import Section
 from pyihm.case.values import EVERYWHERE, Field
-from pyihm.processes.richards import RichardsFlow
-from pyihm.system import Flow, Input, Process
+from pyihm.processes.ground import GroundFlow
+from pyihm.system import Flow, Input, Process, Split
 
 
 class VolumeSource(Process):
     """A [[source]] of the case."""
 
-    def __init__(self, ground: RichardsFlow, keys: Section) -> None:
+    def __init__(self, ground: GroundFlow, keys: Section) -> None:
         super().__init__()
         cells = ground.layers.cell_places
         self._chosen = (keys.where or EVERYWHERE).holds(cells)
@@ -25,22 +24,22 @@ class VolumeSource(Process):
         self.forcings = [self._value.field]
         self.flows = [Flow("outflow", keys.known_as, self._outflow.view)]
 
-    def force(self, time: float, source: Floats) -> None:
+    def force(self, time: float, source: Split) -> None:
         np.multiply(self._value.at(time), -self._weight, out=self._outflow)
-        source[:, self._slots][self._chosen] -= self._outflow
+        source.columns[:, self._slots][self._chosen] -= self._outflow
 
 
 class AddedSource(Process):
     """The source that a script or a coupler sets. It costs nothing until then."""
 
-    def __init__(self, ground: RichardsFlow) -> None:
+    def __init__(self, ground: GroundFlow) -> None:
         super().__init__()
         self._slots, self._volume, self._outflow = ground.slots, ground.layers.volume, np.zeros(0)
         self._rate = Input(Field("added_source", lambda places, time: 0.0, constant=0.0), ground.layers.cell_places)
         self.inputs = {"added_source": self._rate}
         self.flows = [Flow("added_source", "", lambda: self._outflow)]
 
-    def force(self, time: float, source: Floats) -> None:
+    def force(self, time: float, source: Split) -> None:
         self._outflow = np.zeros(0) if self._rate.given is None else -self._rate.given * self._volume
         if self._outflow.size:
-            source[:, self._slots] -= self._outflow
+            source.columns[:, self._slots] -= self._outflow

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pyihm.arrays import Floats, Mask
+from pyihm.arrays import Floats, Integers, Mask
 from pyihm.mesh.reconstruction import touching_pairs
 from pyihm.mesh.terrain import Terrain
 
@@ -31,10 +31,11 @@ class Spill(NamedTuple):
     distance: float
 
 
-def find_spills(terrain: Terrain, fall: Floats, is_outlet: Mask) -> list[Spill]:
-    """`fall` is the bed's slope across each edge, down from its first face; `is_outlet` marks free outlets."""
-    if not terrain.surveyed:
-        return []
+def find_spills(terrain: Terrain, fall: Floats, is_outlet: Mask, channels: Integers) -> tuple[list[Spill], Integers]:
+    """The spills, and the faces that are real pits.
+
+    `fall` is the bed's slope across each edge, down from its first face; `is_outlet` marks free outlets.
+    """
     mesh, ground = terrain.mesh, terrain.at_faces
     steepest_edge = np.zeros(mesh.faces)
     first, second = mesh.edge_faces[: mesh.inner_edges].T
@@ -42,6 +43,10 @@ def find_spills(terrain: Terrain, fall: Floats, is_outlet: Mask) -> list[Spill]:
     for face, sign in ((first, 1), (second, -1)):
         np.maximum.at(steepest_edge, face, np.minimum(sign * between_centres, sign * fall[: mesh.inner_edges]))
     steepest_edge[mesh.edge_faces[is_outlet, 0]] = np.inf
+    steepest_edge[mesh.edge_faces[channels][mesh.edge_faces[channels] >= 0]] = np.inf
+    pits = np.flatnonzero(steepest_edge == 0)
+    if not terrain.surveyed:
+        return [], pits
 
     face, other = touching_pairs(mesh, np.arange(mesh.faces)).T
     steepest_way = np.zeros(mesh.faces)
@@ -50,12 +55,14 @@ def find_spills(terrain: Terrain, fall: Floats, is_outlet: Mask) -> list[Spill]:
     )
     weak = steepest_edge <= WEAK_DRAINAGE * steepest_way
     if not weak.any():
-        return []
+        return [], pits
     sills = terrain.sills() + 1e-9
+    sills[channels] = np.inf
     weak &= np.minimum.reduceat(sills[mesh.corner_edge], mesh.corner_start[:-1]) < ground
     search = _Search(terrain, sills, is_outlet)
     found = (search.steepest_spill(face, steepest_edge[face] / WEAK_DRAINAGE) for face in np.flatnonzero(weak).tolist())
-    return [spill for spill in found if spill]
+    spills = [spill for spill in found if spill]
+    return spills, np.setdiff1d(pits, [spill.face for spill in spills]).astype(np.intp)
 
 
 class _Search:

@@ -9,9 +9,9 @@ from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
 from pyihm.mesh.plan import PlanMesh
 from pyihm.processes.conductances import apply_tensor
-from pyihm.processes.richards import RichardsFlow
+from pyihm.processes.ground import GroundFlow
 from pyihm.processes.sinks import CellSinks
-from pyihm.system import Flow, Input, Layout, Process
+from pyihm.system import Flow, Input, Layout, Process, Split
 
 # Peaceman: a cell with a well at its centre has the head found at this share of its width from the well.
 EQUIVALENT_RADIUS = 0.2
@@ -22,7 +22,7 @@ LEAST_LOG_RADIUS = 0.05
 class Well(Process):
     """Thiem's radial flow joins the well to each cell that its screen touches."""
 
-    def __init__(self, layout: Layout, ground: RichardsFlow, keys: Section) -> None:
+    def __init__(self, layout: Layout, ground: GroundFlow, keys: Section) -> None:
         super().__init__()
         layers = ground.layers
         try:
@@ -41,12 +41,12 @@ class Well(Process):
         tensor = ground.soils.horizontal[face, layer]
         conductance = length * _per_length(tensor, rays[sector], offset, layers.mesh.area[face], keys.radius)
 
-        self._z, self._middle = layers.z[face, layer], foot + length / 2
+        self._z, self._middle = layers.z[face, layer], foot + length / 2 * (not ground.lumped)
         self._value = Input(keys.head or keys.pumping_rate, layers.cell_places[face[:1], layer[:1]], keys.head is None)
         self.inputs = {f"{keys.known_as}.{'added_pumping_rate' if keys.head is None else 'well_head'}": self._value}
         self._screen = None
         if keys.head is not None:
-            self._screen = CellSinks(ground.soil_water, face * layers.count + layer, Sink.SCREEN, conductance)
+            self._screen = CellSinks(ground.cells, face * layers.count + layer, Sink.SCREEN, conductance)
             self.terms, outflow = [self._screen.term], self._screen.outflow
         else:
             self._rate, outflow = np.zeros(1), np.zeros(len(face))
@@ -63,7 +63,7 @@ class Well(Process):
             ]
         self.flows = [Flow("outflow", keys.known_as, outflow.view)]
 
-    def force(self, time: float, source: Floats) -> None:
+    def force(self, time: float, source: Split) -> None:
         value = self._value.at(time)[0]
         if self._screen is None:
             self._rate[0] = value

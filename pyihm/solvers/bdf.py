@@ -187,7 +187,9 @@ class Bdf(Integrator):
             error = (outlets / (HYDROGRAPH_SCALE * self.tolerance * peak)) ** 1.5  # the bend is of second order
         if first or self._since_jump > 1:  # the rates at a jump can be too singular to extrapolate
             volume = size * max(np.abs(bend[: system.crossed]).max(), abs(bend[system.infiltrated].sum()))
-            error = max(error, volume / (VOLUME_SCALE * self.tolerance * (now.totals[system.crossed] + self._least_volume)))
+            error = max(
+                error, volume / (VOLUME_SCALE * self.tolerance * (now.totals[system.crossed] + self._least_volume))
+            )
         return float(error)
 
     def _accept(self, time: float, solution: Solution, totals: Floats, slope: Floats, first: bool) -> None:

@@ -43,6 +43,12 @@ def build_hierarchy(layout: Layout, pairs: Integers, width: Floats, centre: Floa
     return finest
 
 
+def tail_hierarchy(first: int, links: Integers, length: Floats, midpoint: Floats) -> Level:
+    """For `first` unknowns that stand alone, and then the segments of a network."""
+    centre, size = np.concatenate([np.zeros((first, 2)), midpoint]), np.append(np.ones(first), length)
+    return build_hierarchy(Layout(len(size), 1, len(links), 1), first + links, np.ones(len(links)), centre, size)
+
+
 def _distance(pairs: Integers, centre: Floats) -> Floats:
     return np.hypot(*(centre[pairs[:, 0]] - centre[pairs[:, 1]]).T) + 1e-100
 

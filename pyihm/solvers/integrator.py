@@ -29,7 +29,7 @@ class Integrator(ABC):
 
     def __init__(self, system: System, duration: float) -> None:
         self.system, self.duration, self.effort = system, duration, Effort()
-        self.longest_step = duration / LEAST_SAMPLES if system.unforeseeable else np.inf
+        self.longest_step = min(duration / LEAST_SAMPLES if system.unforeseeable else np.inf, system.longest_step)
         self._stall_mark = 0.0
 
     @property

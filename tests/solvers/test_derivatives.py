@@ -55,7 +55,7 @@ def test_jacobian_vector_products_match_finite_differences(shape, wave, scheme, 
     system = pyihm.Model(everything(shape, wave, scheme))._simulation.system
     engine, random = system.engine, np.random.default_rng(seed)
     u = random.normal(-0.3, spread, engine.size)
-    system.columns(u)[:, 0] = 0.01 * np.exp(random.normal(0, spread, system.layout.faces)) + 2e-5
+    system.layout.split(u).columns[:, 0] = 0.01 * np.exp(random.normal(0, spread, system.layout.faces)) + 2e-5
     v = random.normal(size=engine.size) * np.abs(u)
 
     def both(state):

@@ -5,8 +5,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-
 from pyihm.bmi import BmiIHM
+
 from pyihm.examples import write_example
 from pyihm.model import Model
 
@@ -29,6 +29,5 @@ if __name__ == "__main__":
         print(f"The storm example: {summary['cells']} cells, {summary['steps']} steps.")
         once = seconds_for(path, 1, None)
         for live in (None, "land_surface_water__depth"):
-            print(
-                f"1,000 calls over one, with {'a' if live else 'no'} live pointer: {seconds_for(path, 1000, live) / once:.2f}"
-            )
+            ratio = seconds_for(path, 1000, live) / once
+            print(f"1,000 calls over one, with {'a' if live else 'no'} live pointer: {ratio:.2f}")

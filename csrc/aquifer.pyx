@@ -1,0 +1,280 @@
+"""A soil column as one or two stores (PIHM's Eq. 17 to 22 and 34 to 39), and the vertical flows among them.
+
+The saturated zone is one layer of soil cells for the terms that follow: its unknown is the pressure head at
+mid-depth, and its `kr` the transmissivity over that of the full column. With two layers, the slot above holds
+h_u, the height that the drainable water above the water table would fill. Otherwise h_u is at equilibrium.
+"""
+
+from cython.parallel cimport prange
+from libc.math cimport pow, sqrt
+
+from pyihm._kernels.arrays cimport borrow, index
+from pyihm._kernels.dual cimport Dual, fixed, line, minus, over, plus, rounded, through, times, unknown, within
+from pyihm._kernels.exchange cimport ponded_share
+from pyihm._kernels.smoothing cimport Sloped
+from pyihm._kernels.soil cimport SoilCells
+from pyihm._kernels.term cimport Couplings
+
+
+cpdef enum:
+    SPANS = 64  # of the table of equilibrium storage, whose knots lie at thickness * (k / SPANS)^2
+
+# Infiltration slows over the last metres of air in the column, and exfiltration is driven over the same length.
+cdef double COUPLING_LENGTH = 0.01
+# Eq. 22 is 0/0 with the water table at the ground: a saturated slab this thick (m) joins the unsaturated zone,
+# and this is added to the denominator.
+cdef double SLAB = 0.01
+cdef double LEAST_CONTRAST = 1e-3
+# Flows out of the saturated zone stop over its last metres.
+cdef double LAST_WATER = 0.01
+LAST_WATER_DEPTH = LAST_WATER
+
+# The unknowns that the flows are differentiated by.
+cdef enum:
+    DEPTH, MOISTURE, TABLE, EXPOSURE
+
+
+# The same order as COLUMN in processes/aquifer.py.
+cdef struct Column:
+    double area
+    double thickness
+    double residual  # water content
+    double drainable  # saturated less residual water content
+    double elastic  # storage per metre of head
+    double ks  # vertical, m/s
+    double entry_ks  # at the ground, with macropores; 0 if sealed
+    double exponent  # kr = saturation^exponent
+    double macropore_foot  # m above the base
+    double macropore_gain  # what they add to the lateral conductivity, over it
+    double root_depth
+    double wilting  # saturations at which uptake stops, and at which it is full
+    double unstressed
+
+
+cdef struct Flows:
+    Dual infiltration  # m3/s
+    Dual into_moisture
+    Dual into_table
+
+
+cdef class Aquifer(SoilCells):
+    cdef bint has_surface, two_layer
+    cdef const Column* column
+    cdef const double* equilibrium  # [face, knot, value or slope]: h_u against the depth of the water table
+    cdef const double* rain  # [face], m3/s. The caller keeps these three up to date.
+    cdef const double* soil_demand
+    cdef const double* root_demand
+    cdef const double* exposure  # [soil or roots, value or change, face]: see cover.pyx
+    cdef double* infiltration
+    cdef double* evapotranspiration
+    cdef Flows* flows
+    cdef double* by_bare  # [face]: evaporation by the soil's exposure; Flows has that by the roots'
+
+    def __init__(self, index faces, index height, index edges, int threads, *, bint two_layer, column, equilibrium,
+                 rain, soil_demand, root_demand, exposure, infiltration, evapotranspiration):
+        SoilCells.__init__(self, faces, height, edges, threads, 1)
+        if not 0 <= height - 1 - two_layer <= 1:
+            raise ValueError("the stores do not fit in the column")
+        self.two_layer, self.has_surface = two_layer, height - 1 - two_layer
+        self.column = <const Column*>self.doubles(column, faces * sizeof(Column) // sizeof(double))
+        self.equilibrium = self.doubles(equilibrium, faces * (SPANS + 1) * 2)
+        self.rain = self.doubles(rain, faces)
+        self.soil_demand = self.doubles(soil_demand, faces)
+        self.root_demand = self.doubles(root_demand, faces)
+        self.exposure = self.doubles(exposure, 4 * faces)
+        self.infiltration = self.doubles(infiltration, faces)
+        self.evapotranspiration = self.doubles(evapotranspiration, faces)
+        self.flows = <Flows*>self.zeros(faces * sizeof(Flows) // sizeof(double))
+        self.by_bare = self.zeros(faces)
+
+    def at_equilibrium(self, depth, out):
+        """Write h_u for these depths of the water table to `out`."""
+        cdef const double* given = borrow(depth, self.faces)
+        cdef double* result = borrow(out, self.faces)
+        cdef index face
+        for face in range(self.faces):
+            result[face] = self.hanging(face, given[face]).value
+
+    cdef Sloped hanging(self, index face, double depth) noexcept nogil:
+        """h_u at equilibrium, the integral of the retention curve: Eq. 39 for Gardner's."""
+        cdef double thickness = self.column[face].thickness
+        if not 0.0 < depth < thickness:
+            return Sloped(self.equilibrium[(face * (SPANS + 1) + SPANS) * 2] if depth > 0.0 else 0.0, 0.0)
+        cdef index k = min(<index>(SPANS * sqrt(depth / thickness)), <index>SPANS - 1)
+        cdef const double* knot = self.equilibrium + (face * (SPANS + 1) + k) * 2
+        cdef double unit = thickness / (<double>SPANS * SPANS), width = unit * (2 * k + 1)
+        cdef double t = (depth - unit * k * k) / width, mean = (knot[2] - knot[0]) / width
+        cdef double second = 3.0 * mean - 2.0 * knot[1] - knot[3], third = knot[1] + knot[3] - 2.0 * mean
+        return Sloped(knot[0] + width * t * (knot[1] + t * (second + t * third)),
+                      knot[1] + t * (2.0 * second + 3.0 * t * third))
+
+    cdef Sloped conductivity(self, index cell, double pressure) noexcept nogil:
+        cdef const Column* column = self.column + cell
+        cdef Dual wet = within(unknown(pressure + 0.5 * column.thickness, 0), 0.0, column.thickness)
+        cdef Dual fast = within(line(1.0, wet, -column.macropore_foot), 0.0, column.thickness)
+        cdef Dual share = line(1.0 / column.thickness, plus(wet, line(column.macropore_gain, fast, 0.0)), 1e-30)
+        return Sloped(share.value, share.by[0])
+
+    cdef Sloped saturated_water(self, index face, double pressure) noexcept nogil:
+        cdef const Column* column = self.column + face
+        cdef double height = pressure + 0.5 * column.thickness, depth = column.thickness - height
+        cdef Sloped hanging = Sloped(0.0, 0.0) if self.two_layer else self.hanging(face, depth)
+        return Sloped(
+            column.area * (column.residual * column.thickness + column.elastic * height
+                           + column.drainable * (min(height, column.thickness) + hanging.value)),
+            column.area * (column.elastic + column.drainable * max((depth > 0.0) - hanging.slope, 0.0)))
+
+    cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
+        cdef index face, slot
+        cdef Sloped held
+        for face in range(self.faces):
+            slot = face * self.height + self.top
+            held = self.saturated_water(face, u[slot])
+            water[slot], capacity[slot] = held.value, held.slope
+            if self.two_layer:
+                capacity[slot - 1] = self.column[face].area * self.column[face].drainable
+                water[slot - 1] = capacity[slot - 1] * u[slot - 1]
+
+    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
+                       bint exact) noexcept nogil:
+        cdef index face
+        self.hold(u, water, capacity)
+        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
+            self.evaluate_column(face, u + face * self.height, inflow + face * self.height)
+
+    cdef void evaluate_column(self, index face, const double* u, double* inflow) noexcept nogil:
+        cdef const Column* column = self.column + face
+        cdef Sloped lateral = self.conductivity(face, u[self.top])
+        self.kr[face], self.kr_slope[face] = lateral.value, lateral.slope
+        cdef Dual height = unknown(u[self.top] + 0.5 * column.thickness, TABLE)
+        cdef Dual depth = within(line(-1.0, height, column.thickness), 0.0, column.thickness)
+        cdef Dual hanging = through(self.hanging(face, depth.value), depth)
+        cdef Dual moisture = unknown(u[self.top - 1], MOISTURE) if self.two_layer else hanging
+        cdef Dual saturation = over(line(1.0, moisture, SLAB), line(1.0, depth, SLAB))
+        cdef Dual has_water = rounded(height, LAST_WATER)
+        cdef Dual pond = unknown(u[0], DEPTH) if self.has_surface else fixed(0.0)
+        cdef Dual ponded = through(ponded_share(pond.value), pond)
+        cdef Flows* flows = self.flows + face
+
+        # The infiltrability is de Rooij's, bounded by the conductivity at the ground.
+        cdef Dual entering = fixed(0.0), air = line(-1.0, minus(height, pond), column.thickness)
+        if self.has_surface:
+            air = minus(air, moisture) if self.two_layer else air
+            entering = line(column.area * column.entry_ks,
+                            within(line(1.0 / COUPLING_LENGTH, air, 0.0), -1e300, 1.0), 0.0)
+            if entering.value > self.rain[face]:
+                entering = line(1.0, times(ponded, line(1.0, entering, -self.rain[face])), self.rain[face])
+            inflow[0] -= entering.value
+        flows.infiltration = entering
+
+        # Roots below the water table are never short of water.
+        cdef Dual moist = share_of(saturation, column.wilting, 1.0)
+        cdef Dual supplied = share_of(saturation, column.wilting, column.unstressed)
+        cdef Dual above = share_of(depth, 0.0, column.root_depth)
+        cdef Dual demand = line(self.root_demand[face], unknown(self.exposure[2 * self.faces + face], EXPOSURE), 0.0)
+        cdef Dual bare = line(self.soil_demand[face] * (column.entry_ks > 0.0),
+                              times(times(moist, moist), line(-1.0, ponded, 1.0)), 0.0)
+        cdef Dual from_moisture = plus(times(demand, times(above, supplied)), line(self.exposure[face], bare, 0.0))
+        cdef Dual from_table = times(times(demand, line(-1.0, above, 1.0)), has_water)
+        cdef Dual sinking
+        if self.two_layer:
+            sinking = recharge(column, saturation, over(line(1.0, hanging, SLAB), line(1.0, depth, SLAB)))
+            sinking = times(sinking, has_water) if sinking.value < 0.0 else sinking
+            if entering.value < 0.0:  # exfiltration leaves the saturated zone
+                sinking = plus(sinking, entering)
+            flows.into_moisture = minus(minus(entering, sinking), from_moisture)
+            flows.into_table = minus(sinking, from_table)
+            inflow[self.top - 1] += flows.into_moisture.value
+            self.by_bare[face] = bare.value
+        else:
+            from_moisture = times(from_moisture, has_water)
+            flows.into_table = minus(entering, plus(from_moisture, from_table))
+            self.by_bare[face] = bare.value * has_water.value
+        inflow[self.top] += flows.into_table.value
+        self.infiltration[face] = entering.value
+        self.evapotranspiration[face] = from_moisture.value + from_table.value
+
+    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+        cdef index face, at
+        cdef double change[4]
+        for face in range(self.faces):
+            at = face * self.height
+            change[<int>DEPTH], change[<int>TABLE] = v[at], v[at + self.top]
+            change[<int>MOISTURE] = v[at + self.top - self.two_layer]
+            change[<int>EXPOSURE] = self.exposure[3 * self.faces + face]
+            out[at] -= along(self.flows[face].infiltration, change)
+            out[at + self.top] += along(self.flows[face].into_table, change)
+            out[at + self.top - self.two_layer] += (along(self.flows[face].into_moisture, change)
+                                                    - self.by_bare[face] * self.exposure[self.faces + face])
+
+    cdef void couple(self, Couplings* matrix) noexcept nogil:
+        """Only a tridiagonal fits, so a flow's slope by an unknown two slots away is left to GMRES."""
+        cdef index face, at, first = self.top - self.two_layer
+        cdef const Flows* flows
+        cdef int entered = <int>MOISTURE if self.two_layer else <int>TABLE
+        for face in range(self.faces):
+            at, flows = face * self.height, self.flows + face
+            if self.has_surface:
+                matrix.down[at] = max(flows.infiltration.by[<int>DEPTH], 0.0)
+                matrix.up[at] = max(-flows.infiltration.by[entered], 0.0)
+            if self.two_layer:
+                matrix.down[at + first] = max(flows.into_table.by[<int>MOISTURE], 0.0)
+                matrix.up[at + first] = max(flows.into_moisture.by[<int>TABLE], 0.0)
+                matrix.own[at + first] += max(-flows.into_moisture.by[<int>MOISTURE] - matrix.down[at + first]
+                                              - (matrix.up[at] if self.has_surface else 0.0), 0.0)
+            matrix.own[at + self.top] += max(-flows.into_table.by[<int>TABLE]
+                                             - (matrix.up[at + self.top - 1] if self.top > 0 else 0.0), 0.0)
+
+    cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
+        """A full column stores almost nothing, so a linear model lets its water table fall far too fast."""
+        cdef index face, slot
+        cdef double ground
+        for face in range(self.faces):
+            slot, ground = face * self.height + self.top, 0.5 * self.column[face].thickness
+            if u[slot] >= ground or not self.two_layer:
+                moved[slot] = max(moved[slot], ground - 3.0 * max(ground - u[slot], 0.0) - COUPLING_LENGTH)
+
+    cdef void invert(self, const double* water, const double* low, const double* high, double slack,
+                     double* u) noexcept nogil:
+        cdef index face, slot
+        cdef double below, above, excess, pores
+        cdef Sloped held
+        cdef int _attempt
+        for face in range(self.faces):
+            slot, pores = face * self.height + self.top, self.column[face].area * self.column[face].drainable
+            if self.two_layer:
+                u[slot - 1] = min(max(water[slot - 1] / pores, low[slot - 1]), high[slot - 1])
+            below, above = low[slot], high[slot]
+            for _attempt in range(50):  # Newton, or bisection where that leaves the bracket
+                held = self.saturated_water(face, u[slot])
+                excess = held.value - water[slot]
+                if abs(excess) <= slack * pores * self.column[face].thickness or above - below < 1e-14:
+                    break
+                below, above = (below, u[slot]) if excess > 0.0 else (u[slot], above)
+                u[slot] -= excess / held.slope
+                if not below < u[slot] < above:
+                    u[slot] = 0.5 * (below + above)
+
+
+cdef inline Dual share_of(Dual x, double low, double high) noexcept nogil:
+    return within(line(1.0 / (high - low), x, -low / (high - low)), 0.0, 1.0)
+
+
+cdef inline double along(Dual flow, const double* change) noexcept nogil:
+    return flow.by[0] * change[0] + flow.by[1] * change[1] + flow.by[2] * change[2] + flow.by[3] * change[3]
+
+
+cdef inline Dual relative_conductivity(Dual saturation, double exponent) noexcept nogil:
+    if saturation.value >= 1.0:
+        return line(exponent, saturation, 1.0 - exponent)
+    if saturation.value <= 0.0:
+        return fixed(0.0)
+    cdef double kr = pow(saturation.value, exponent)
+    return through(Sloped(kr, exponent * kr / saturation.value), saturation)
+
+
+cdef inline Dual recharge(const Column* column, Dual saturation, Dual at_rest) noexcept nogil:
+    """m3/s downward: Ks in a full column and 0 at equilibrium. With an exponent of 1 this is Eq. 22."""
+    cdef Dual rest = relative_conductivity(at_rest, column.exponent)
+    cdef Dual excess = minus(relative_conductivity(saturation, column.exponent), rest)
+    return line(column.area * column.ks, over(excess, line(-1.0, rest, 1.0 + LEAST_CONTRAST)), 0.0)

@@ -1,0 +1,65 @@
+# Numbers that carry their derivatives by up to four unknowns, for terms whose formulas are long but local.
+
+from pyihm._kernels.smoothing cimport Sloped
+
+cdef struct Dual:
+    double value
+    double by[4]
+
+
+cdef inline Dual fixed(double value) noexcept nogil:
+    cdef Dual out
+    out.value = value
+    out.by[0] = out.by[1] = out.by[2] = out.by[3] = 0.0
+    return out
+
+
+cdef inline Dual unknown(double value, int which) noexcept nogil:
+    cdef Dual out = fixed(value)
+    out.by[which] = 1.0
+    return out
+
+
+cdef inline Dual combined(double value, double by_a, Dual a, double by_b, Dual b) noexcept nogil:
+    """A function of a and b with this value and these partial derivatives."""
+    cdef Dual out
+    cdef int i
+    out.value = value
+    for i in range(4):
+        out.by[i] = by_a * a.by[i] + by_b * b.by[i]
+    return out
+
+
+cdef inline Dual through(Sloped function, Dual a) noexcept nogil:
+    """A function of a, given its value and slope at a."""
+    return combined(function.value, function.slope, a, 0.0, a)
+
+
+cdef inline Dual line(double scale, Dual a, double shift) noexcept nogil:
+    return through(Sloped(scale * a.value + shift, scale), a)
+
+
+cdef inline Dual plus(Dual a, Dual b) noexcept nogil:
+    return combined(a.value + b.value, 1.0, a, 1.0, b)
+
+
+cdef inline Dual minus(Dual a, Dual b) noexcept nogil:
+    return combined(a.value - b.value, 1.0, a, -1.0, b)
+
+
+cdef inline Dual times(Dual a, Dual b) noexcept nogil:
+    return combined(a.value * b.value, b.value, a, a.value, b)
+
+
+cdef inline Dual over(Dual a, Dual b) noexcept nogil:
+    return combined(a.value / b.value, 1.0 / b.value, a, -a.value / (b.value * b.value), b)
+
+
+cdef inline Dual within(Dual a, double low, double high) noexcept nogil:
+    return a if low <= a.value <= high else fixed(low if a.value < low else high)
+
+
+cdef inline Dual rounded(Dual a, double width) noexcept nogil:
+    """0 up to a = 0 and 1 from a = width, concave in between."""
+    cdef Dual x = within(line(1.0 / width, a, 0.0), 0.0, 1.0)
+    return through(Sloped(x.value * (2.0 - x.value), 2.0 - 2.0 * x.value), x)

@@ -1,0 +1,187 @@
+"""Reading the tables of a deck, and writing the case made from them."""
+
+import json
+import math
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyihm.arrays import Floats, Integers
+from pyihm.case.problems import BadValue
+from pyihm.case.schema import FORMAT
+from pyihm.case.text import read_text
+from pyihm.errors import CaseError
+
+
+class Rows:
+    """The lines of one file as words, less comments, to be read from the top."""
+
+    def __init__(self, path: Path) -> None:
+        lines = enumerate(read_text(path).split("\n"), 1)
+        self.path, self._next = path, 0
+        self._rows = [
+            (number, words) for number, line in lines if (words := line.partition("#")[0].replace(";", " ").split())
+        ]
+
+    def fault(self, cause: str) -> BadValue:
+        line = self._rows[min(self._next, len(self._rows)) - 1][0] if self._rows else 1
+        return BadValue(f"{self.path}, line {line}: {cause}")
+
+    def peek(self) -> list[str]:
+        return self._rows[self._next][1] if self._next < len(self._rows) else []
+
+    def words(self, least: int = 1) -> list[str]:
+        words, self._next = self.peek(), self._next + 1
+        if len(words) < least:
+            raise self.fault(f"expected {least} values" if words else "the file ends too soon")
+        return words
+
+    def number(self, word: str) -> float:
+        try:
+            if math.isfinite(value := float(word.replace(",", "."))):
+                return value
+        except ValueError:
+            pass
+        raise self.fault(f"{word!r:.40} is not a number")
+
+    def numbers(self, count: int, skip: int = 0) -> list[float]:
+        return [self.number(word) for word in self.words(skip + count)[skip : skip + count]]
+
+    def count(self, skip: int = 0) -> int:
+        """A line that gives the length of what follows."""
+        return int(self.numbers(1, skip)[0])
+
+    def table(self, rows: int, columns: int, header: bool = True) -> Floats:
+        if header:
+            self.words()
+        return np.array([self.numbers(columns) for _ in range(rows)]).reshape(rows, columns)
+
+    def settings(self) -> dict[str, list[str]]:
+        """The rest of the file, by the first word of each line."""
+        return {words[0].upper(): words[1:] for _, words in self._rows[self._next :]}
+
+    def setting(self, name: str, default: float | None = None) -> float:
+        for position, (_, words) in enumerate(self._rows):
+            if words[0].upper() == name:
+                self._next = position
+                return self.numbers(1, 1)[0]
+        if default is None:
+            raise BadValue(f"{self.path} has no {name}")
+        return default
+
+    def index(self, numbers: Floats, count: int, what: str) -> Integers:
+        """Numbers counted from 1, as indices."""
+        for bad in numbers[(numbers < 1) | (numbers > count)].flat[:1]:
+            raise BadValue(f"{self.path} refers to {what} {bad:g}, and there are {count}")
+        return numbers.astype(np.intp) - 1
+
+
+class Deck:
+    def __init__(self, folder: Path, name: str) -> None:
+        self.folder, self.name = folder, name
+        self.opened: set[Path] = set()
+
+    def file(self, ending: str) -> Rows:
+        return self.named(self.name + ending)
+
+    def named(self, name: str) -> Rows:
+        """A file in the deck's folder, or in the one above, in any letter case."""
+        folders = (self.folder, self.folder.resolve().parent)
+        path = next(
+            (f for folder in folders for f in folder.iterdir() if f.name.lower() == name.lower()), self.folder / name
+        )
+        self.opened.add(path)
+        return Rows(path)
+
+
+def classes_of(*columns: Integers) -> list[tuple[tuple[int, ...], dict[str, Any]]]:
+    """Each combination of classes that occurs, with the `where` of its faces."""
+    combinations, which = np.unique(np.column_stack(columns), axis=0, return_inverse=True)
+    return [(tuple(row), {"faces": np.flatnonzero(which.ravel() == i)}) for i, row in enumerate(combinations.tolist())]
+
+
+def outlet_at(number: int, point: Floats, code: float, slope: float) -> dict[str, Any]:
+    """PIHM's and SHUD's code -4 is critical depth, and -3 a zero gradient of depth."""
+    kind = {"type": "critical-depth"} if code == -4 else {"type": "normal-depth", "slope": max(slope, 1e-4)}
+    where = f"hypot(x - ({float(point[0])!r}), y - ({float(point[1])!r})) < 0.01"
+    return {"name": f"outlet{number + 1 if number else ''}", "on": "channel", "where": where, **kind}
+
+
+def edge_outlets(nodes: Floats, ends: Integers, down: Floats, imported: "Imported") -> list[dict[str, Any]]:
+    """The outlets of segments that run between nodes [x, y, ground]."""
+    if np.isin(down, (-1, -2)).any():
+        imported.notes.append("Outlets with a given head or flow became normal-depth ones.")
+    return [
+        outlet_at(i, last, code, (first[2] - last[2]) / math.dist(first[:2], last[:2]))
+        for i, ((first, last), code) in enumerate(zip(nodes[ends[down < 0]], down[down < 0]))
+    ]
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, np.ndarray | np.generic):
+        return _toml(value.tolist())
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+    if isinstance(value, list | tuple):
+        items = [_toml(item) for item in value]
+        lines = [", ".join(items[at : at + 8]) for at in range(0, len(items), 8)]
+        return (
+            "["
+            + (",\n    ".join(lines) if not any(isinstance(item, dict) for item in value) else ", ".join(items))
+            + "]"
+        )
+    if isinstance(value, float):
+        return repr(float(f"{value:.15g}"))
+    return value.isoformat() if isinstance(value, datetime) else json.dumps(value, ensure_ascii=False)
+
+
+class Imported:
+    def __init__(self, name: str) -> None:
+        self.case: dict[str, Any] = {"format": FORMAT, "title": name}
+        self.notes: list[str] = []
+        self._tables: dict[str, str] = {}
+
+    def add_table(self, name: str, times: Sequence[datetime], columns: dict[str, Floats]) -> dict[str, dict[str, Any]]:
+        """Keep a CSV file to be written. Returns the series of each column, interpolated linearly."""
+        rows = (
+            ",".join([f"{time:%Y-%m-%d %H:%M:%S}", *(f"{v:.8g}" for v in values)])
+            for time, *values in zip(times, *columns.values())
+        )
+        self._tables[name] = "\n".join([",".join(["time", *columns]), *rows, ""])
+        return {column: {"file": name, "column": column, "interpolation": "linear"} for column in columns}
+
+    def set_weather(self, stations: Sequence[tuple[Floats, dict[str, dict[str, Any]]]], wind_height: float) -> None:
+        """From each station's position and series, `rain` among them."""
+        if len(stations) > 1:
+            self.notes.append("Each face takes the weather of the nearest station, not that of the one assigned to it.")
+        weather = {
+            name: {"stations": [{"at": at, **columns[name]} for at, columns in stations]}
+            if len(stations) > 1
+            else first
+            for name, first in stations[0][1].items()
+        }
+        self.case |= {"forcing": {"rain": weather.pop("rain")}, "weather": {**weather, "wind_height": wind_height}}
+
+    def write(self, folder: Path, overwrite: bool) -> Path:
+        lines = [
+            "# Imported by pyihm. Not carried over, or changed:",
+            *(f"# - {' '.join(note.split())}" for note in self.notes),
+        ]
+        for name, content in self.case.items():
+            if not isinstance(content, dict | list):
+                lines.append(f"{name} = {_toml(content)}")
+                continue
+            for table in content if isinstance(content, list) else [content]:
+                lines += ["", f"[[{name}]]" if isinstance(content, list) else f"[{name}]"]
+                lines += [f"{key} = {_toml(value)}" for key, value in table.items()]
+        files = {**self._tables, "case.toml": "\n".join([*lines, ""])}
+        for name in files:
+            if not overwrite and (folder / name).exists():
+                raise CaseError(f"{folder / name} already exists; choose another folder, or pass --overwrite")
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, text in files.items():
+            (folder / name).write_text(text, encoding="utf-8")
+        return folder / "case.toml"

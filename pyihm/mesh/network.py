@@ -1,0 +1,177 @@
+"""A channel network on the edges of the mesh."""
+
+import heapq
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import shapely
+
+from pyihm.arrays import Floats, Integers, group_by
+from pyihm.case.problems import warn
+from pyihm.case.sections import Section
+from pyihm.case.values import EVERYWHERE
+from pyihm.mesh.terrain import Terrain, plan_places
+
+# An edge that lies this share of its length off a line costs twice its length to follow.
+STRAYING = 0.12
+CARVED_SLOPE = 1e-4
+NOTABLE_RISE = 0.01  # m
+
+
+def _walk(
+    ends: Integers, cost: Floats, starts: Iterable[int], until: Callable[[int], bool]
+) -> dict[int, tuple[float, int]]:
+    """Dijkstra over edges [edge, 2]. Returns each node reached, with its cost and the edge that led to it."""
+    start, spokes = group_by(ends.ravel(), int(ends.max()) + 1)
+    reached: dict[int, tuple[float, int]] = {}
+    queue = sorted((0.0, node, -1) for node in starts)
+    while queue:
+        so_far, node, edge = heapq.heappop(queue)
+        if node in reached:
+            continue
+        reached[node] = so_far, edge
+        if until(node):
+            break
+        for spoke in spokes[start[node] : start[node + 1]].tolist():
+            heapq.heappush(queue, (so_far + float(cost[spoke // 2]), int(ends.flat[spoke ^ 1]), spoke // 2))
+    return reached
+
+
+def cheapest_path(ends: Integers, cost: Floats, start: int, is_goal: Callable[[int], bool]) -> list[int]:
+    """The nodes from `start` to the nearest goal; `start` alone if none can be reached."""
+    reached = _walk(ends, cost, [start], is_goal)
+    path = [last if is_goal(last := next(reversed(reached))) else start]
+    while (edge := reached[path[-1]][1]) >= 0:
+        path.append(int(ends[edge].sum()) - path[-1])
+    return path[::-1]
+
+
+def trace_edges(terrain: Terrain, lines: Sequence[Any]) -> Integers:
+    """The chains of edges that follow lines most closely, between the nodes nearest to their ends."""
+    mesh = terrain.mesh
+    found: list[frozenset[int]] = []
+    nodes = mesh.nodes + mesh.origin
+    outline = shapely.build_area(shapely.multilinestrings(nodes[mesh.edge_nodes[mesh.outer_edges]]))
+    midpoints = shapely.points(mesh.midpoint + mesh.origin)
+    for whole in lines:
+        for line in shapely.get_parts(shapely.line_merge(whole.intersection(outline.buffer(1e-7 * mesh.length.min())))):
+            cost = mesh.length * (1 + (shapely.distance(midpoints, line) / (STRAYING * mesh.length)) ** 2)
+            stops = shapely.get_coordinates(line.interpolate([0, 1 / 3, 2 / 3, 1] if line.is_closed else [0, 1], True))
+            for begin, node in pairwise(int(np.hypot(*(nodes - stop).T).argmin()) for stop in stops):
+                found += map(frozenset, pairwise(cheapest_path(mesh.edge_nodes, cost, begin, node.__eq__)))
+    chosen = set(found)
+    return np.flatnonzero([frozenset(pair) in chosen for pair in mesh.edge_nodes.tolist()])
+
+
+class Network:
+    """Segments, from upstream to downstream; each runs from its first node to its second.
+
+    Downstream is towards the nearest outlet along the network, however the lines were drawn.
+    """
+
+    def __init__(
+        self, terrain: Terrain, entries: Sequence[Section], lines: Sequence[Any], outlets: Sequence[Section]
+    ) -> None:
+        self.terrain, self._entries, mesh = terrain, entries, terrain.mesh
+        edges = trace_edges(terrain, lines)
+        if not len(edges):
+            raise entries[0].fault("lines", "cover no edge of the mesh; are they in its coordinate system?")
+        ends = mesh.edge_nodes[edges]
+        tips = np.flatnonzero(np.bincount(ends.ravel()) == 1)
+        ground = terrain.surveyed_nodes
+        self.end_places = plan_places(mesh.nodes[tips] + mesh.origin, ground[tips], np.array(0), mesh.faces)
+        self.lowest_end = ground[tips] == ground[tips].min(initial=np.inf)
+        is_outlet = np.zeros(len(tips), dtype=bool)
+        for keys in outlets:
+            is_outlet |= keys.where.holds(self.end_places) if keys.where else self.lowest_end
+        distance = self._distance(ends, mesh.length[edges], tips[is_outlet])
+
+        order = np.argsort(-distance[ends].sum(axis=1), kind="stable")
+        self.edges, self.count = edges[order], len(edges)
+        self.nodes = np.where((distance[ends[:, :1]] < distance[ends[:, 1:]]), ends[:, ::-1], ends)[order]
+        self.length, self.midpoint = mesh.length[self.edges], mesh.midpoint[self.edges]
+        user_face = mesh.user_face[mesh.edge_faces[self.edges, 0]]
+        self.places = plan_places(self.midpoint + mesh.origin, ground[self.nodes].mean(axis=1), user_face, mesh.faces)
+        segment, side = np.nonzero(mesh.edge_faces[self.edges] >= 0)
+        self.banks = segment, mesh.edge_faces[self.edges[segment], side]
+        self._link(distance)
+        self._assign_entries()
+        self._lay_bed()
+
+        self.end_point = mesh.nodes[tips]
+        self.end_segment = np.array([np.flatnonzero((self.nodes == tip).any(axis=1))[0] for tip in tips], dtype=np.intp)
+        self.end_slope = np.array(
+            [self._slope_towards(tip, segment) for tip, segment in zip(tips.tolist(), self.end_segment)]
+        )
+
+    def _distance(self, ends: Integers, length: Floats, outlets: Integers) -> Floats:
+        """[node]: along the network to an outlet, or in a part without one to its lowest node."""
+        ground, mesh = self.terrain.surveyed_nodes, self.terrain.mesh
+        distance, starts = np.full(len(ground), np.inf), outlets.tolist()
+        while True:
+            for node, (cost, _) in _walk(ends, length, starts, lambda node: False).items():
+                distance[node] = cost
+            if not len(cut_off := ends[np.isinf(distance[ends])]):
+                return distance
+            starts = [int(cut_off[ground[cut_off].argmin()])]
+            if len(outlets):
+                x, y = mesh.nodes[starts[0]] + mesh.origin
+                warn(self._entries[0].label("lines"), f"the reach that ends at ({x:.10g}, {y:.10g}) leads to no outlet")
+
+    def _link(self, distance: Floats) -> None:
+        """At each node, every segment joins the one that leads on towards the outlet."""
+        start, spokes = group_by(self.nodes.ravel(), len(distance))
+        links = []
+        for node in np.flatnonzero(np.diff(start) > 1):
+            here = spokes[start[node] : start[node + 1]]
+            trunk = here[distance[self.nodes.flat[here ^ 1]].argmin()]
+            links += [(spoke // 2, trunk // 2) for spoke in here if spoke != trunk]
+        self.links = np.array(sorted(links), dtype=np.intp).reshape(-1, 2)
+
+    def _assign_entries(self) -> None:
+        """A segment belongs to the entry with the nearest line. A later one without lines takes it where it applies."""
+        points = shapely.points(self.places.x, self.places.y)
+        self._owner, nearest = np.zeros(self.count, dtype=np.intp), np.full(self.count, np.inf)
+        for number, keys in enumerate(self._entries):
+            applies = (keys.where or EVERYWHERE).holds(self.places)
+            if keys.lines:
+                distance = shapely.distance(points, shapely.multilinestrings(keys.lines))
+                applies &= distance <= nearest + 1e-9 * self.length
+                nearest = np.where(applies, distance, nearest)
+            self._owner[applies] = number
+
+    def entry_of(self, segment: int) -> Section:
+        return self._entries[self._owner[segment]]
+
+    def value(self, key: str, otherwise: float = np.nan) -> Floats:
+        values = np.full(self.count, otherwise)
+        for number, keys in enumerate(self._entries):
+            if (field := getattr(keys, key)) is not None:
+                values[self._owner == number] = field.at(self.places[self._owner == number])
+        return values
+
+    def _lay_bed(self) -> None:
+        self.bank, self.bed = self.value("depth"), self.value("bed")
+        self.bed = np.where(np.isnan(self.bed), self.places.z - self.bank, self.bed)
+        for upper, lower in self.links.tolist():
+            highest = self.bed[upper] - CARVED_SLOPE * (self.length[upper] + self.length[lower]) / 2
+            if self.entry_of(lower).carve and self.bed[lower] > highest:
+                self.bank[lower] += self.bed[lower] - highest
+                self.bed[lower] = highest
+        rise = self.bed[self.links[:, 1]] - self.bed[self.links[:, 0]]
+        if (uphill := rise > NOTABLE_RISE).any():
+            worst = self.links[rise.argmax(), 1]
+            cause = (
+                f"{uphill.sum()} segment(s) run uphill, by up to {rise.max():.2g} m at {self.places.describe(worst)}"
+            )
+            warn(self.entry_of(worst).label(), f"{cause}; water will pond behind them, unless carve = true")
+
+    def _slope_towards(self, tip: int, segment: int) -> float:
+        """The fall of the bed towards an end of the network."""
+        for neighbour in self.links[(self.links == segment).any(axis=1)].sum(axis=1)[:1] - segment:
+            return float(
+                2 * (self.bed[neighbour] - self.bed[segment]) / (self.length[neighbour] + self.length[segment])
+            )
+        return float(2 * (self.places.z[segment] - self.terrain.surveyed_nodes[tip]) / self.length[segment])

@@ -1,0 +1,136 @@
+"""What the atmosphere gives and asks of every face, and the canopy and snow that stand in its way."""
+
+from functools import partial
+
+import numpy as np
+
+from pyihm._kernels.cover import Cover
+from pyihm.arrays import Floats, Mask
+from pyihm.case.problems import BadValue
+from pyihm.case.sections import Section
+from pyihm.mesh.terrain import Terrain
+from pyihm.processes.vegetation import Vegetation
+from pyihm.processes.weather import GRASS_ALBEDO, GRASS_HEIGHT, WEATHER, Air
+from pyihm.system import Flow, Input, Layout, Process, Snapshot, Split, Store
+
+# The error in canopy water or snow that a tolerance of 1 allows: metres, plus a multiple of the depth.
+COVER_SCALE, SCALE_PER_DEPTH = 1.0, 10.0
+LEAST_CANOPY = 1e-5  # m of capacity, so that a leafless canopy's wetness is defined
+GROUND, ROOTS = 0, 1  # rows of `exposure`
+
+
+class _Covering:
+    """The arrays of one of the two stores. See cover.pyx."""
+
+    def __init__(self, layout: Layout, first: int, is_snow: bool, area: Floats, exposure: Floats) -> None:
+        self.slots = slice(first, first + layout.faces)
+        self.catch, self.demand, self.limit, self.evaporation, self.release = np.zeros((5, layout.faces))
+        shared = {name: getattr(self, name) for name in ("catch", "demand", "limit", "evaporation", "release")}
+        self.term = Cover(*layout, is_snow=is_snow, first=first, area=area, exposure=exposure, **shared)
+
+
+class Sky(Process):
+    """It is forced before the others, and keeps these up to date, each [face] in m3/s: what is `falling` straight
+    to the ground, the `ground_demand` of ponds and soil, and the `root_demand`."""
+
+    def __init__(self, layout: Layout, terrain: Terrain, case: Section, vegetation: Vegetation) -> None:
+        super().__init__()
+        self._layout, self._area, self._places = layout, terrain.mesh.area, terrain.face_places
+        self._weather, self._snow, self._vegetation = case.weather, case.snow, vegetation
+        self._onto_soil = "surface" not in case
+        forcing, places = case.forcing, self._places
+        fields = {
+            "rain": forcing.rain,
+            "irrigation": forcing.irrigation,
+            "evapotranspiration": forcing.potential_evapotranspiration,
+        }
+        self.inputs = {f"added_{name}": Input(field, places) for name, field in fields.items()}
+        for name in WEATHER if case.weather else ():
+            if (field := getattr(case.weather, name)) is not None:
+                self.inputs[name] = Input(field, places, adds=False)
+        self.forcings = [*vegetation.forcings, *([case.snow.melt_factor] if case.snow else [])]
+        self.falling, self.ground_demand, self.root_demand, self._rain, self._irrigation = np.zeros((5, layout.faces))
+        self.flows = [Flow("rain", "", self._rain.view), Flow("irrigation", "", self._irrigation.view)]
+        self.exposure = np.zeros((2, 2, layout.faces))
+        self.exposure[:, 0] = 1.0
+
+        self.coverings: dict[str, _Covering] = {}
+        for name, wanted, row in (("canopy", vegetation.interception.any(), ROOTS), ("snow", case.snow, GROUND)):
+            if wanted:
+                cover = _Covering(layout, self.tail_size, name == "snow", self._area, self.exposure[row])
+                self.coverings[name] = cover
+                self.terms.append(cover.term)
+                self.flows.append(Flow("evapotranspiration", "", cover.evaporation.view))
+                scale = COVER_SCALE * self._area[:, None]
+                self.stores.append(
+                    Store(name, cover.slots, places, scale, 1.0, SCALE_PER_DEPTH, never_negative=True, in_tail=True)
+                )
+                self.variables[f"{name}_water"] = partial(self._held, cover)
+                self.setters[f"{name}_water"] = partial(self._set, cover)
+
+    @property
+    def tail_size(self) -> int:
+        return len(self.coverings) * self._layout.faces
+
+    def _held(self, cover: _Covering, state: Snapshot) -> Floats:
+        return self._layout.split(state.u).tail[cover.slots]
+
+    def _set(self, cover: _Covering, u: Split, depth: Floats, changed: Mask) -> None:
+        if (depth[changed] < 0).any():
+            raise BadValue(f"must be at least 0; got {depth.min():g}")
+        np.copyto(u.tail[cover.slots], depth, where=changed)
+
+    def initialise(self, u: Split) -> None:
+        if self._snow:
+            u.tail[self.coverings["snow"].slots] = self._snow.initial.at(self._places)
+
+    def landing(self) -> Floats:
+        """m3/s that reaches the ground, at the state last evaluated."""
+        return self.falling + sum(cover.release for cover in self.coverings.values())
+
+    def evaporating(self) -> Floats | float:
+        return sum(cover.evaporation for cover in self.coverings.values())
+
+    def force(self, time: float, source: Split) -> None:
+        given, plants = {name: entry.at(time) for name, entry in self.inputs.items()}, self._vegetation
+        rain, irrigation = given["added_rain"] * self._area, given["added_irrigation"] * self._area
+        self._rain[:], self._irrigation[:] = -rain, -irrigation
+        cover, leaf_area = plants.at(time)
+        open_ground = wet_leaves = dry_leaves = given["added_evapotranspiration"]
+        if self._weather:
+            air = Air(given, self._places.z, self._weather.wind_height, self._weather.clearness)
+            open_ground = open_ground + air.evaporation(GRASS_HEIGHT, GRASS_ALBEDO, 0.0)[0]
+            if plants.classes:  # half of the leaves are sunlit: FAO-56's Eq. 5
+                wet, dry = air.evaporation(
+                    plants.height, plants.albedo, 0.0, plants.resistance / (0.5 * leaf_area + 1e-9)
+                )
+                wet_leaves, dry_leaves = wet_leaves + wet, dry_leaves + dry
+        self.ground_demand[:] = open_ground * (1 - cover) * self._area
+        self.root_demand[:] = dry_leaves * cover * self._area
+
+        if snow := self.coverings.get("snow"):
+            keys, temperature = self._snow, given["air_temperature"]
+            snow.catch[:] = rain * np.interp(temperature, [keys.all_snow_below, keys.all_rain_above], [1.0, 0.0])
+            warmth = np.maximum(temperature - keys.melts_above, 0.0)
+            snow.limit[:] = keys.melt_factor.at(self._places, time) * warmth * self._area
+            snow.demand[:] = self.ground_demand
+            rain -= snow.catch
+        if canopy := self.coverings.get("canopy"):
+            leafy = cover * (plants.interception > 0)
+            canopy.catch[:], canopy.demand[:] = rain * leafy, wet_leaves * leafy * self._area
+            canopy.limit[:] = plants.interception * leaf_area * cover + LEAST_CANOPY
+            rain -= canopy.catch
+        self.falling[:] = rain + irrigation
+        source.columns[:, 0] += self.falling
+        for covering in self.coverings.values():
+            source.tail[covering.slots] += covering.catch
+
+    def repay(self, water: Split, infiltrated: Floats) -> bool:
+        """What a store has overdrawn is taken back from where its water lands."""
+        for cover in self.coverings.values():
+            overdraft = np.minimum(water.tail[cover.slots], 0.0)
+            water.tail[cover.slots] -= overdraft
+            water.columns[:, 0] += overdraft
+            if self._onto_soil:
+                infiltrated += overdraft
+        return True

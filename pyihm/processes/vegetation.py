@@ -1,0 +1,53 @@
+"""The land cover of every face, from the [[vegetation]] entries of a case."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyihm.arrays import Floats, Integers
+from pyihm.case.sections import Section
+from pyihm.case.values import EVERYWHERE, Field, Places
+from pyihm.mesh.layers import Layers
+from pyihm.processes.weather import GRASS_ALBEDO, GRASS_HEIGHT, GRASS_LEAF_AREA, GRASS_RESISTANCE
+
+BARE_ROOT_ZONE = 0.3  # m, for root_zone_water_content where there is no vegetation
+
+
+class Vegetation:
+    """Arrays are [face]. A face that no entry holds is bare."""
+
+    def __init__(self, entries: Sequence[Section], places: Places) -> None:
+        owner = np.full(places.x.shape, -1)
+        for number, keys in enumerate(entries):
+            owner[(keys.where or EVERYWHERE).holds(places)] = number
+            if not (np.diff(keys.feddes) < 0).all():
+                raise keys.fault("feddes", "must be four pressure heads, each below the one before")
+        self.classes: list[tuple[Section, Integers, Places]] = [
+            (keys, np.flatnonzero(owner == number), places[owner == number]) for number, keys in enumerate(entries)
+        ]
+        self._faces = len(owner)
+        self.root_depth = self.gather("root_depth", BARE_ROOT_ZONE)
+        self.height, self.albedo = self.gather("height", GRASS_HEIGHT), self.gather("albedo", GRASS_ALBEDO)
+        self.resistance = self.gather("stomatal_resistance", GRASS_RESISTANCE)
+        self.interception = self.gather("interception", 0.0)
+        for keys, faces, _ in self.classes:
+            self.interception[faces] *= keys.leaf_area is not None
+        self.forcings: list[Field] = [field for keys in entries for field in (keys.cover, keys.leaf_area) if field]
+        self.at(0.0)
+
+    def gather(self, key: str, otherwise: float, time: float = 0.0) -> Floats:
+        values = np.full(self._faces, otherwise)
+        for keys, faces, places in self.classes:
+            if (field := getattr(keys, key)) is not None:
+                values[faces] = field.at(places, time)
+        return values
+
+    def at(self, time: float) -> tuple[Floats, Floats]:
+        """The cover, and the leaf area."""
+        return self.gather("cover", 0.0, time), self.gather("leaf_area", GRASS_LEAF_AREA, time)
+
+    def root_shares(self, layers: Layers, tapered: bool = False) -> Floats:
+        """[face, layer]: the share of the roots in each cell. Roots end at their depth, or at the base."""
+        stretch = layers.soil_depth / np.minimum(self.root_depth, layers.soil_depth)
+        reached = np.minimum(np.outer(stretch, layers.interface), 1.0)
+        return np.diff(reached * (2 - reached) if tapered else reached, axis=1)
