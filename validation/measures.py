@@ -69,11 +69,12 @@ def curves_by_code(table: Table, time_unit: float, unit: float) -> dict[str, Cur
 def outside_envelope(curve: Curve, others: Mapping[str, Curve]) -> float:
     """The RMS distance from a curve to the range of others, in per cent of their peak.
 
-    It is taken over the times that at least two of the others cover.
+    It is taken over the times that at least two of the others cover. A digitised curve starts when its flow does, so
+    it is zero before its first point.
     """
     time, values = curve
-    spread = np.array([np.interp(time, *other, left=np.nan, right=np.nan) for other in others.values()])
-    covered = np.isfinite(spread).sum(axis=0) >= 2
+    spread = np.array([np.interp(time, *other, left=0, right=np.nan) for other in others.values()])
+    covered = sum((time >= times[0]) & (time <= times[-1]) for times, _ in others.values()) >= np.array(2)
     low, high = np.nanmin(spread[:, covered], axis=0), np.nanmax(spread[:, covered], axis=0)
     return 100 * rms(values[covered] - np.clip(values[covered], low, high)) / float(high.max())
 

@@ -1,7 +1,7 @@
 """FIHM 3: a well in an aquifer with rotated anisotropy.
 
 The paper's well is held at a head, but Papadopulos's solution is for a constant rate, so the well pumps 20 m3/d here.
-After 6 h, before the cone reaches a boundary, every cell with Theis's u from 0.01 to 1 is compared: that is a drawdown
+After 1 h, before the cone reaches a boundary, every cell with Theis's u from 0.01 to 1 is compared: that is a drawdown
 from 4 down to 0.2 times Q / (4 pi T). The paper's own well is then run to its steady state, against the method of
 images.
 """

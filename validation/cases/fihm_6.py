@@ -8,7 +8,7 @@ both of each are run. Flow counts as steady at 95 % of the rain, and runoff as b
 import numpy as np
 
 import pyihm
-from validation.measures import first_time, hydrograph, nse, percent_off, plot_curves, rms_of_peak, within
+from validation.measures import first_time, hydrograph, nse, percent_off, plot_curves, rms, within
 from validation.study import INTEGRATORS, Study, example
 
 EXAMPLE = "fihm-6-sandbox"
@@ -39,8 +39,8 @@ def validate(study: Study) -> None:
     runs, curves, rows = {}, {}, []
     for name, changes in SET_UPS.items():
         both = [study.run(EXAMPLE, {**grid, **changes, "solver.integrator": i}) for i in INTEGRATORS]
-        gap = rms_of_peak(hydrograph(both[1]), hydrograph(both[0]))
-        study.require(f"{name}: cvode's hydrograph from bdf's, RMS over peak", gap, "%", at_most=1)
+        gap = 100 * rms(hydrograph(both[1])[1] - hydrograph(both[0])[1]) / supply
+        study.require(f"{name}: cvode's hydrograph from bdf's, RMS over the rain", gap, "%", at_most=1)
         runs[name], (time, flow) = both[0], hydrograph(both[0])
         curves[name] = curve = time, flow / supply
         timing = [first_time(curve, level) for level in (0.01, 0.95)]
