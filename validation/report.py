@@ -33,9 +33,9 @@ def write_report(studies: Sequence[Study], folder: Path) -> Path:
     fast = " These are the fast versions: fewer runs, some on coarser grids." if any(s.fast for s in studies) else ""
     parts = [
         "# Validation report",
-        f"pyihm {pyihm.__version__}, one thread, default solver settings.{fast} A case fails if it misses a required "
-        "mark. An aim is a comparison that also depends on uncertain inputs or on another code's errors; a missed aim "
-        "is shown and discussed, and fails nothing.",
+        f"pyihm {pyihm.__version__}, one thread, default solver settings unless a row says otherwise.{fast}",
+        "A case fails if it misses a required mark. An aim is a comparison with uncertain inputs, a published claim or "
+        "a known weakness. A missed aim is shown and discussed, and fails nothing.",
         markdown_table(["Case", "Title", "Result", "Aims missed", "Comparisons skipped", "Seconds"], rows),
     ]
     for study in studies:

@@ -13,11 +13,10 @@ from numpy.typing import NDArray
 
 import pyihm
 from pyihm.case.reader import load_toml
-from pyihm.simulation import LARGEST_DRIFT
 
 MINUTE, HOUR, DAY = 60.0, 3600.0, 86400.0
 INTEGRATORS = ("bdf", "cvode")
-LARGEST_IMBALANCE = {"bdf": 1e-8, "cvode": LARGEST_DRIFT}
+LARGEST_IMBALANCE = {"bdf": 1e-8, "cvode": 1e-3}
 
 Changes = Mapping[str, Any]
 Table = NDArray[Any]  # a structured array: the columns of a CSV file, by name

@@ -35,8 +35,8 @@ def validate(study: Study) -> None:
     }
     times = np.geomspace(10 * MINUTE, min(time[-1] for time, _ in measured.values()), 30)
     observed = np.array([np.interp(times, *measured[name]) for name in points])
-    changes = wedge(0.065, 300, 30 if study.fast else 60, 0.04 / MINUTE, 3.65) | {
-        "time": {"end": END, "output_every": MINUTE},
+    changes = wedge(0.065, 300, 20 if study.fast else 60, 0.04 / MINUTE, 3.65) | {
+        "time": {"end": END, "output_every": (10 if study.fast else 1) * MINUTE},
         "subsurface.layers": LAYERS,
         "subsurface.initial.head": WATER_TABLE,
         "probe": probes(points),
@@ -54,6 +54,9 @@ def validate(study: Study) -> None:
             axes.loglog(measured[name][0] / MINUTE, measured[name][1], ".", markersize=2, color=line.get_color())
         axes.set(title=f"{label} (lines), measured (dots)", xlabel="Time, min", ylabel="Drawdown, m")
         axes.set(xlim=(1, None), ylim=(2e-3, 2))
+    study.say("""The first minutes are left out because pyihm's wells store no water, whereas this casing holds about a
+        minute's pumping. The NSE is dominated by the differences between piezometers, so the table gives each one's
+        bias; relative errors are largest far from the well. Leakage from the aquitard is not modelled.""")
     study.tabulate(
         ["Piezometer", "Radius, m", "Depth, m", "Mean drawdown, m", *(f"Bias with {label}, m" for label in SOILS)],
         [[*well, *values] for well, *values in zip(wells.tolist(), observed.mean(axis=1), *biases)],

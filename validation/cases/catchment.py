@@ -23,3 +23,5 @@ def validate(study: Study) -> None:
         plan.tricontourf(fields["face_x"], fields["face_y"], 1000 * fields["water_depth"][1], cmap="Blues")
     )
     plan.set(title="Water depth at 2 h, mm", xlabel="x, m", ylabel="y, m", aspect=1)
+    study.say("""pyihm's limbs are a little steeper, as expected beside a code that is first order in space and time.
+        The reference is not the converged solution: ParFlow's own 25 x 25 run differs from it by 1 %.""")

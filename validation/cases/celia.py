@@ -67,3 +67,5 @@ def validate(study: Study) -> None:
         axes.plot(ours[1], ours[0], ".", markersize=3, label="pyihm, cells of 2.5 mm")
         axes.set(title=f"{name} soil at {column.time:g} s", xlabel="Pressure head, m", ylabel="Depth, m")
         axes.invert_yaxis()
+    study.say("""The mixed form conserves water, which was Celia's point: see the balance error. The toe of each front
+        is a little more spread than the reference's, on cells four to six times as thick.""")

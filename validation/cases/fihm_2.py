@@ -65,7 +65,7 @@ def potential_error(results: pyihm.Results, ks: tuple[float, ...]) -> float:
 
 def validate(study: Study) -> None:
     profile, convergence, approach = study.axes(3)
-    levels, rows = (4, 2) if study.fast else (4, 2, 1), []
+    levels, rows = (3, 1.5) if study.fast else (4, 2, 1), []
     for name, ks in VARIANTS.items():
         runs = [study.run(EXAMPLE, {**grid(level), "soil.0.ks": ks}) for level in levels]
         cells, errors = [run.summary["cells"] for run in runs], [potential_error(run, ks) for run in runs]
@@ -95,8 +95,13 @@ def validate(study: Study) -> None:
     study.report("Eq. 36 as printed: change of discharge", percent_off(discharge(printed), discharge(swapped)), "%")
     study.report("Eq. 36 as printed: change of water table", np.abs(section(printed) - section(swapped)).max(), "m")
     study.tabulate(["Variant", "Prisms", "Discharge, m3/d", "Error of potential, %", "Newton", "Seconds"], rows)
+    study.say("""The well's discharge settles more slowly than the potential. It is set at the screen's upper end, where
+        the flow is singular, and by the triangles at the well, which overdraw in anisotropic soil (see fihm-3). The
+        paper gives no radius for the well; with 0.1 m, the water table stays far above the screen.""")
     study.say("""Eq. 36 is run both as printed (alpha = 2, beta = 0.5) and with the two swapped, as in the example. The
         unsaturated zone carries little of a steady flow, so these results cannot tell the readings apart.""")
     profile.set(title="Water table through the well", xlabel="x, m", ylabel="Elevation, m")
     convergence.set(title="Grid convergence", xlabel="Prisms", ylabel="Error of the potential, %")
+    convergence.set_xticks(cells, map(str, cells))
+    convergence.set_xticks([], minor=True)
     approach.set(title="Approach to the steady state", xlabel="Time, d", ylabel="Discharge over steady discharge")

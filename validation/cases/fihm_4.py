@@ -33,7 +33,9 @@ def validate(study: Study) -> None:
     size, rows = 5 if study.fast else 2.5, []
     gx, gy = np.meshgrid(*(np.arange(size / 2, length, size) for length in SIZE), indexing="ij")
     block, area = in_block(gx, gy), example(EXAMPLE)["mesh"]["max_area"]
-    for axes, (name, (outer, inner, share)) in zip(study.axes(2, 2), SET_UPS.items()):
+    names = "cd" if study.fast else "abcd"
+    for axes, name in zip(study.axes(2, len(names) // 2), names):
+        outer, inner, share = SET_UPS[name]
         scale = np.where(block, share, 1)
         flux = darcy_flux(
             tensor(THIN_KS[0] * scale, THIN_KS[1] * scale, np.where(block, inner, outer)), size, HEAD_DROP
@@ -41,7 +43,7 @@ def validate(study: Study) -> None:
         flow, turn = flux[..., 0].mean() * SIZE[1] * THICKNESS, direction(flux[..., 0], flux[..., 1], block)
         rows.append([name, "finite elements", flow * DAY, round(turn, 1)])
         changes = {"soil.0.angle": outer, "soil.1.angle": inner, "soil.1.ks": [share * k for k in (*THIN_KS, 2 / DAY)]}
-        for refinement in (1, 4):
+        for refinement in (4,) if study.fast else (1, 4):
             results = study.run(EXAMPLE, {**changes, "mesh.max_area": area / refinement})
             fields, our_flow = results.fields, results.series["right_outflow_m3s"][-1]
             x, y = fields["face_x"], fields["face_y"]

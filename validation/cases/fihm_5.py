@@ -68,3 +68,6 @@ def validate(study: Study) -> None:
     curves.set(title="Drawdown 7 m below the ground", xlabel="Time, min", ylabel="m", ylim=(1e-3, None))
     fringes.set(title="Extension of the capillary fringe", xlabel="Time, min", ylabel="%")
     gradients.set(title="Downward gradient at the water table", xlabel="Time, min")
+    study.say("""Drawdown is elastic for the first minutes, levels off while the water table falls, and then rises
+        again. The fringe is stretched by the downward gradient that feeds the well, and holds back water meanwhile.
+        Neuman's solution has no fringe and releases the whole yield at once, so it gives less drawdown.""")

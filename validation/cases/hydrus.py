@@ -23,6 +23,11 @@ def validate(study: Study) -> None:
     study.report("RMS difference of storage", rms(error), "%")
     drained = percent_off(series["drain_outflow_m3"][-1], -table["cum_bottom_flux_m"][-1])
     study.require("Difference of total drainage", drained, "%", **within(1))
+    first_day = percent_off(series["drain_outflow_m3"][1], -table["cum_bottom_flux_m"][0])
+    study.report("Difference of the first day's drainage", first_day, "%")
+    study.say("""pyihm holds slightly more water throughout. On the first day the base drains at the conductivity of the
+        initial head, whatever the grid, and the two codes already differ. So HYDRUS's conductivity is above the
+        formula's, probably because it interpolates in a table, and its column drains further.""")
 
     stored, errors = study.axes(2)
     stored.plot(days, storage, label="pyihm")

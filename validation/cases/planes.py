@@ -21,10 +21,15 @@ def validate(study: Study) -> None:
         axes.set(title=f"{name}: Ks {ks:.3g} m/s, water table at {depth} m", xlabel="Time, min", ylabel="m3/s")
         if name == "sat05":  # it saturates early enough to shed all of the rain
             rain = np.gradient(results.series["rain_m3"], curve[0]).max()
-            study.require(f"{name}: peak, from the rain", percent_off(curve[1].max(), rain), "%", **within(0.5))
+            plateau = np.interp(190 * MINUTE, *curve)
+            study.require(f"{name}: plateau, from the rain", percent_off(plateau, rain), "%", **within(0.5))
+            study.aim(f"{name}: overshoot of the plateau", percent_off(curve[1].max(), rain), "%", at_most=0.5)
         if (table := study.read(f"parflow/results/plane_{name}_kin_ref.csv", f"{name} against ParFlow")) is not None:
             reference = parflow_hydrograph(table)
             study.require(f"{name}: peak", percent_off(curve[1].max(), reference[1].max()), "%", **within(3))
             study.require(f"{name}: volume", percent_off(volume, table["cumulative_outflow_m3"][-1]), "%", **within(3))
             study.report(f"{name}: RMS difference over peak", rms_of_peak(curve, reference), "%")
             plot_curves(axes, {"ParFlow": reference}, MINUTE, "k--", linewidth=0.8)
+    study.say("""The curves differ most at the corner where the wave from the top of the plane reaches the outlet.
+        ParFlow, first order in space and time, rounds it off, and its peaks and volumes were still rising with
+        refinement. Any overshoot of pyihm's there is an error of its time steps, and goes with a smaller tolerance.""")

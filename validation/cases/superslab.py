@@ -9,12 +9,11 @@ from validation.measures import curves_by_code, first_time, hydrograph, parflow_
 from validation.study import HOUR, Study
 
 FOLDER = "data/kollet_2017_superslab"
-COARSE = {"mesh.cells": [50, 1], "subsurface.layers": [{"count": 50, "thickness": 0.1}]}
 
 
 def validate(study: Study) -> None:
     outflow, ponded, section = study.axes(3)
-    results = study.run("superslab", COARSE if study.fast else {})
+    results = study.run("superslab")
     time, flow = hydrograph(results)
     ours, litres = (time, flow * HOUR), (time, 1000 * results.series["storage_surface_m3"])
     study.report("Outflow begins", first_time(ours, 0.01 * ours[1].max()) / HOUR, "h")
@@ -25,9 +24,13 @@ def validate(study: Study) -> None:
     if (table := study.read(f"{FOLDER}/ponded_storage.csv", "ponding against the published codes")) is not None:
         compare(study, ponded, "Ponded storage, L", litres, curves_by_code(table, HOUR, 1), False)
     if (table := study.read("parflow/results/superslab.csv", "outflow against a ParFlow 3.15 run")) is not None:
-        study.report(
-            "RMS difference from ParFlow 3.15, over peak", rms_of_peak((time, flow), parflow_hydrograph(table)), "%"
-        )
+        reference = parflow_hydrograph(table)
+        study.report("RMS difference from ParFlow 3.15, over peak", rms_of_peak((time, flow), reference), "%")
+        upstream = hydrograph(study.run("superslab", {"subsurface.face_conductivity": "upstream"}))
+        study.require("The same, with ParFlow's upstream kr", rms_of_peak(upstream, reference), "%", at_most=3)
+    study.say("""Outflow starts earlier and peaks higher than ParFlow's. Most of that gap is ParFlow's upstream
+        weighting of kr: it closes when pyihm uses the same. The codes differ widely, and the grid is the benchmark's,
+        not a converged one.""")
 
     for axes, curve, label in ((outflow, ours, "Outflow, m3/h"), (ponded, litres, "Ponded storage, L")):
         plot_curves(axes, {"pyihm": curve}, HOUR, "k")

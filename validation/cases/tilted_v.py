@@ -7,6 +7,7 @@ and the kinematic wave with a refined ParFlow 3.15 run.
 import numpy as np
 
 from validation.measures import (
+    Curve,
     curves_by_code,
     hydrograph,
     outside_envelope,
@@ -33,7 +34,7 @@ def validate(study: Study) -> None:
         plot_curves(axes, {"pyihm": curves[wave]}, MINUTE, "k")
         axes.set(title=f"{wave.capitalize()} wave", xlabel="Time, min", ylabel="m3/s")
 
-    codes = {}
+    codes: dict[str, Curve] = {}
     for name, units in PUBLISHED.items():
         if (table := study.read(f"data/tilted_v_overland/{name}.csv", "the published codes")) is not None:
             codes |= curves_by_code(table, *units)
@@ -47,3 +48,5 @@ def validate(study: Study) -> None:
         gap = rms_of_peak(curves["kinematic"], reference := parflow_hydrograph(table))
         study.require("kinematic: RMS difference from refined ParFlow, over peak", gap, "%", at_most=3)
         plot_curves(panels[1], {"ParFlow, refined": reference}, MINUTE, "--")
+    study.say("""The published codes differ among themselves mainly in the timing of the rising limb, so their range is
+        wide there. The refined ParFlow run is the sharper test.""")
