@@ -65,7 +65,7 @@ def potential_error(results: pyihm.Results, ks: tuple[float, ...]) -> float:
 
 def validate(study: Study) -> None:
     profile, convergence, approach = study.axes(3)
-    levels, rows = (3, 1.5) if study.fast else (4, 2, 1), []
+    levels, rows = (3, 1.5) if study.fast else (4, 2, 1, 0.6), []
     for name, ks in VARIANTS.items():
         runs = [study.run(EXAMPLE, {**grid(level), "soil.0.ks": ks}) for level in levels]
         cells, errors = [run.summary["cells"] for run in runs], [potential_error(run, ks) for run in runs]
@@ -75,11 +75,12 @@ def validate(study: Study) -> None:
         study.require(f"{name}, {cells[-1]} prisms: error of the potential", errors[-1], "%", at_most=2)
         change = percent_off(discharge(runs[-1]), discharge(runs[-2]))
         study.aim(f"{name}: change of discharge in the last refinement", change, "%", **within(3))
+        study.report(f"{name}: drawdown at x = 300 m", 60 - np.interp(300, SECTION, section(runs[-1])), "m")
         (line,) = profile.plot(SECTION, section(runs[-1]), label=f"{name}, {cells[-1]} prisms")
         profile.plot(SECTION, section(runs[-2]), ":", color=line.get_color(), label=f"{name}, {cells[-2]} prisms")
         convergence.loglog(cells, errors, "o-", label=name)
 
-        # The paper marches to its steady state, so do that too, on the second finest grid.
+        # The paper marches to its steady state, so do that too, on the second finest grid, which is the paper's.
         changes = {**grid(levels[-2]), "soil.0.ks": ks}
         march = study.run(EXAMPLE, {**changes, "time": {"end": 10_000 * DAY, "output_every": 10 * DAY}})
         days, flow = march.series["time_s"][1:] / DAY, march.series["well_outflow_m3s"][1:] * DAY
@@ -95,9 +96,11 @@ def validate(study: Study) -> None:
     study.report("Eq. 36 as printed: change of discharge", percent_off(discharge(printed), discharge(swapped)), "%")
     study.report("Eq. 36 as printed: change of water table", np.abs(section(printed) - section(swapped)).max(), "m")
     study.tabulate(["Variant", "Prisms", "Discharge, m3/d", "Error of potential, %", "Newton", "Seconds"], rows)
-    study.say("""The well's discharge settles more slowly than the potential. It is set at the screen's upper end, where
-        the flow is singular, and by the triangles at the well, which overdraw in anisotropic soil (see fihm-3). The
-        paper gives no radius for the well; with 0.1 m, the water table stays far above the screen.""")
+    study.say("""The well's discharge wanders by a few per cent from grid to grid, as it is set by the few triangles at
+        the well (see fihm-3). The paper finds less drawdown in the isotropic variant; here the two sections are close,
+        and the isotropic one is the lower far from the well. With the head held, a higher conductivity along y raises
+        the discharge too, which cancels most of its effect. The paper gives no radius for its well, and the depth of
+        the cone depends on one; it is 0.1 m here.""")
     study.say("""Eq. 36 is run both as printed (alpha = 2, beta = 0.5) and with the two swapped, as in the example. The
         unsaturated zone carries little of a steady flow, so these results cannot tell the readings apart.""")
     profile.set(title="Water table through the well", xlabel="x, m", ylabel="Elevation, m")

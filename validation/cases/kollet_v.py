@@ -33,4 +33,5 @@ def validate(study: Study) -> None:
     study.report("Ponded storage with a normal-depth outlet: peak", backed_up["storage_surface_m3"].max(), "m3")
     study.say("""The benchmark's "free outlet" is read as critical depth at the channel's end. Normal depth, the other
         reading, is 1.2 m in so rough a channel: the water backs up over the slopes, and the ponded storage is far above
-        every code's. The example uses the reading that agrees, so the storage is not an independent test of it.""")
+        every code's. The example uses the reading that comes closer, so the storage is not an independent test; its
+        peak is then a little below the lowest code's.""")

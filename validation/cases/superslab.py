@@ -5,7 +5,16 @@ Outflow and ponded storage on the prescribed grid are compared with the range of
 """
 
 from validation.cases.intercomparison import compare
-from validation.measures import curves_by_code, first_time, hydrograph, parflow_hydrograph, plot_curves, rms_of_peak
+from validation.measures import (
+    curves_by_code,
+    first_time,
+    hydrograph,
+    parflow_hydrograph,
+    percent_off,
+    plot_curves,
+    rms_of_peak,
+    within,
+)
 from validation.study import HOUR, Study
 
 FOLDER = "data/kollet_2017_superslab"
@@ -17,6 +26,10 @@ def validate(study: Study) -> None:
     time, flow = hydrograph(results)
     ours, litres = (time, flow * HOUR), (time, 1000 * results.series["storage_surface_m3"])
     study.report("Outflow begins", first_time(ours, 0.01 * ours[1].max()) / HOUR, "h")
+    # A kinematic sheet in equilibrium on the surface slab, 20 m long, which takes water at about its Ks.
+    sheet = 5 / 8 * 20 * (20 * (0.05 - 0.001) / HOUR * 0.0036 / 0.1**0.5) ** 0.6
+    off = percent_off(litres[1][time < 3 * HOUR][-1], 1000 * sheet)
+    study.require("Ponding as the rain ends, from the kinematic sheet's", off, "%", **within(5))
     if (table := study.read(f"{FOLDER}/discharge.csv", "outflow against the published codes")) is not None:
         codes = curves_by_code(table, HOUR, 1)
         del codes["HGS"]

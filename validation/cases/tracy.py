@@ -1,6 +1,6 @@
 """Tracy's transient 3D solution.
 
-A cube of dry Gardner soil is wetted from its top. Every cell is compared with the closed form after 1, 2, 3 and 4 days,
+A cube of dry Gardner soil is wetted from its top. Every cell is compared with the closed form after 6, 12, 18 and 24 h,
 on a sequence of uniform grids. The error is the RMS over the cells, at the worst of those times.
 """
 
@@ -11,13 +11,13 @@ import numpy as np
 from pyihm.arrays import Floats
 from validation.measures import order, rms
 from validation.solutions.tracy import Cube
-from validation.study import Changes, Study
+from validation.study import HOUR, Changes, Study
 
 CUBE = Cube(side=15.24, dry_head=-15.24, alpha=0.164, drainable=0.3, ks=1e-5)
 
 
 def solve(study: Study, count: int, changes: Changes) -> tuple[Mapping[str, Floats], Floats, float]:
-    """The fields, the exact heads after each day, and the error."""
+    """The fields, the exact heads at each frame, and the error."""
     layers = [{"count": count, "thickness": CUBE.side / count}]
     fields = study.run("tracy", {"mesh.cells": [count, count], "subsurface.layers": layers, **changes}).fields
     x, y, z = fields["face_x"], fields["face_y"], fields["cell_z"][:, :1]
@@ -43,9 +43,9 @@ def validate(study: Study) -> None:
         in space is measured with a tighter one, the only departure from the default tolerance in this report.""")
 
     middle = np.argmin(np.hypot(x - CUBE.side / 2, y - CUBE.side / 2))
-    for day, (ours, theirs) in enumerate(zip(heads, exact), start=1):
+    for time, ours, theirs in zip(fields["time"][1:], heads, exact):
         profile.plot(theirs[:, middle], z[:, middle], "k", linewidth=0.7)
-        profile.plot(ours[:, middle], z[:, middle], ".", label=f"{day} d")
+        profile.plot(ours[:, middle], z[:, middle], ".", label=f"{time / HOUR:g} h")
     profile.set(title="Centre: pyihm (dots), exact (lines)", xlabel="Pressure head, m", ylabel="Height, m")
     convergence.loglog(CUBE.side / counts, errors, "o-", label="default tolerance")
     convergence.loglog(CUBE.side / counts, spatial, "o-", label="tolerance of 1e-6")
