@@ -1,0 +1,60 @@
+"""The `pyihm` command. Each module here adds its commands, and imports what they need only when they run."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from pyihm._version import __version__
+from pyihm.cli import check, new_case, run
+from pyihm.cli.options import build_kind
+from pyihm.errors import CaseError, SolverError
+
+CANNOT_WRITE, BAD_INPUT, SOLVER_FAILURE, INTERRUPTED = 1, 2, 3, 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="pyihm", description="Integrated surface and subsurface flow.")
+    parser.add_argument("--version", action="store_true", help="show the version, and whether OpenMP is built in")
+    commands = parser.add_subparsers(title="commands")
+    for module in (run, check, new_case):
+        module.add_commands(commands)
+    return parser
+
+
+def _show_warning(message: Warning | str, *origin: Any, **more: Any) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    # Nothing here gains from threaded BLAS, and its idle threads would spin beside ours.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    parser = _parser()
+    arguments = parser.parse_args(argv)
+    if arguments.version:
+        print(f"pyihm {__version__} ({build_kind()})")
+        return 0
+    if "command" not in arguments:
+        parser.error("give a command")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", UserWarning)
+            warnings.showwarning = _show_warning
+            arguments.command(arguments)
+    except CaseError as error:
+        print("\n".join(f"error: {problem}" for problem in error.problems), file=sys.stderr)
+        return BAD_INPUT
+    except SolverError as error:
+        print(f"error: {error}.", file=sys.stderr)
+        if (arguments.output / "summary.json").exists():
+            print(f"The output so far is in {arguments.output}.", file=sys.stderr)
+        return SOLVER_FAILURE
+    except OSError as error:
+        print(f"error: cannot write the results: {error}", file=sys.stderr)
+        return CANNOT_WRITE
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return INTERRUPTED
+    return 0

@@ -1,0 +1,64 @@
+"""pyihm run, and pyihm spinup."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pyihm.cli.options import add_case, build_kind, count, load
+
+if TYPE_CHECKING:
+    from pyihm.model import Model
+
+
+def add_commands(commands: Any) -> None:
+    run = argparse.ArgumentParser(add_help=False)
+    add_case(run)
+    run.add_argument("-o", "--output", metavar="DIR", type=Path, required=True, help="the folder for the results")
+    run.add_argument("--threads", metavar="N", type=count, help="use at most N threads (default: all cores)")
+    run.add_argument("--overwrite", action="store_true", help="replace results that are already in DIR")
+    run.add_argument("--quiet", action="store_true", help="print nothing but warnings and errors")
+    commands.add_parser("run", parents=[run], help="run a case").set_defaults(command=_run)
+
+    spin = commands.add_parser("spinup", parents=[run], help="loop a case until it repeats itself, then run it")
+    spin.add_argument("--tolerance", metavar="DEPTH", default="1 mm", help="of the change in water (default: 1 mm)")
+    spin.add_argument("--cycles", metavar="N", type=count, default=100, help="give up after N (default: 100)")
+    spin.set_defaults(command=_run)
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    model = load(arguments)
+    if "serial" in build_kind() and (not arguments.quiet or (arguments.threads or 1) > 1):
+        print("pyihm was built without OpenMP, and runs on one thread.", file=sys.stderr)
+    if "cycles" in arguments:
+        _spin_up(model, arguments)
+    summary = model.run(arguments.output, overwrite=arguments.overwrite, progress=not arguments.quiet).summary
+    if not arguments.quiet:
+        print(
+            f"Finished{' with a warning' if summary['warnings'] else ''}: "
+            f"{summary['cells']} cells, {summary['steps']} steps, {summary['wall_seconds']:.2f} s, "
+            f"balance error {summary['balance_error_relative']:.0e}.\n"
+            f"Results are in {arguments.output.resolve()}: series.csv, fields.nc and summary.json."
+        )
+
+
+def _spin_up(model: "Model", arguments: argparse.Namespace) -> None:
+    from pyihm.case import units
+    from pyihm.case.problems import Problems
+    from pyihm.output.folder import refuse_existing
+
+    def report(cycle: int, change: float) -> None:
+        if not arguments.quiet:
+            print(f"Cycle {cycle}: the water held changed by {1000 * change:.3g} mm.", file=sys.stderr)
+
+    problems = Problems()
+    with problems.gather("--tolerance"):
+        tolerance = units.quantity(arguments.tolerance, units.LENGTH)
+    if model.end_time == 0:
+        problems.add(str(arguments.case), "a steady case needs no spin-up")
+    problems.raise_if_any()
+    if not arguments.overwrite:
+        refuse_existing(arguments.output)
+    model._simulation.spin_up(tolerance, arguments.cycles, report)
+
+
