@@ -44,7 +44,9 @@ TIME_KEYS = Keys(
         "steady": Key(FLAG, "Solve for the steady state under the forcing at 0 s, in place of `end`.", False),
         "output_every": Key(_duration, "Time between rows of series.csv. Default: a hundredth of the run."),
         "fields_every": Key(_duration, "Time between frames of fields.nc. Default: the start and the end alone."),
-        "checkpoint_every": Key(_duration, "Simulated time between checkpoints. Default: every few minutes of wall time."),
+        "checkpoint_every": Key(
+            _duration, "Simulated time between checkpoints. Default: every few minutes of wall time."
+        ),
     }
 )
 

@@ -15,5 +15,3 @@ def add_commands(commands: Any) -> None:
 def _check(arguments: argparse.Namespace) -> None:
     faces = len(load(arguments)["face_area"])
     print(f"{arguments.case}: no problems found; the mesh has {faces} faces.")
-
-

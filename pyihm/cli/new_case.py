@@ -35,5 +35,3 @@ def _import(arguments: argparse.Namespace) -> None:
 
     path, notes = import_deck(arguments.deck, arguments.output, arguments.overwrite)
     print(f"Wrote {path}. Not carried over, or changed:", *(f"- {note}" for note in notes), sep="\n")
-
-

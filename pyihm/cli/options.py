@@ -48,5 +48,3 @@ def build_kind() -> str:
     from pyihm._kernels.arrays import HAS_OPENMP
 
     return "with OpenMP" if HAS_OPENMP else "serial: built without OpenMP"
-
-

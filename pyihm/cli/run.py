@@ -60,5 +60,3 @@ def _spin_up(model: "Model", arguments: argparse.Namespace) -> None:
     if not arguments.overwrite:
         refuse_existing(arguments.output)
     model._simulation.spin_up(tolerance, arguments.cycles, report)
-
-
