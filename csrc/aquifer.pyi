@@ -3,6 +3,7 @@ from pyihm._kernels.soil import SoilCells
 from pyihm.arrays import Array, Floats
 
 SPANS: int
+LEAST_YIELD_SHARE: float
 LAST_WATER_DEPTH: float
 
 class Aquifer(SoilCells):

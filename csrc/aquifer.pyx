@@ -3,6 +3,9 @@
 The saturated zone is one layer of soil cells for the terms that follow: its unknown is the pressure head at
 mid-depth, and its `kr` the transmissivity over that of the full column. With two layers, the slot above holds
 h_u, the height that the drainable water above the water table would fill. Otherwise h_u is at equilibrium.
+
+Both stores of a two-layer column are linear, and the air left in it is depth - h_u. Where the head stands above
+the ground, the depth of the water table and h_u are both negative, so a column fills without a kink.
 """
 
 from cython.parallel cimport prange
@@ -21,10 +24,13 @@ cpdef enum:
 
 # Infiltration slows over the last metres of air in the column, and exfiltration is driven over the same length.
 cdef double COUPLING_LENGTH = 0.01
+# Two layers: each metre of fall drains at least this share of the pores, also above the ground (PIHM's epsilon).
+cdef double LEAST_YIELD = 0.02
+LEAST_YIELD_SHARE = LEAST_YIELD
 # Eq. 22 is 0/0 with the water table at the ground: a saturated slab this thick (m) joins the unsaturated zone,
 # and this is added to the denominator.
-cdef double SLAB = 0.01
-cdef double LEAST_CONTRAST = 1e-3
+cdef double SLAB = 0.05
+cdef double LEAST_CONTRAST = 0.1
 # Flows out of the saturated zone stop over its last metres.
 cdef double LAST_WATER = 0.01
 LAST_WATER_DEPTH = LAST_WATER
@@ -43,6 +49,7 @@ cdef struct Column:
     double elastic  # storage per metre of head
     double ks  # vertical, m/s
     double entry_ks  # at the ground, with macropores; 0 if sealed
+    double exit_ks  # the same for exfiltration
     double exponent  # kr = saturation^exponent
     double macropore_foot  # m above the base
     double macropore_gain  # what they add to the lateral conductivity, over it
@@ -98,6 +105,8 @@ cdef class Aquifer(SoilCells):
     cdef Sloped hanging(self, index face, double depth) noexcept nogil:
         """h_u at equilibrium, the integral of the retention curve: Eq. 39 for Gardner's."""
         cdef double thickness = self.column[face].thickness
+        if depth <= 0.0 and self.two_layer:
+            return Sloped((1.0 - LEAST_YIELD) * depth, 1.0 - LEAST_YIELD)
         if not 0.0 < depth < thickness:
             return Sloped(self.equilibrium[(face * (SPANS + 1) + SPANS) * 2] if depth > 0.0 else 0.0, 0.0)
         cdef index k = min(<index>(SPANS * sqrt(depth / thickness)), <index>SPANS - 1)
@@ -118,11 +127,14 @@ cdef class Aquifer(SoilCells):
     cdef Sloped saturated_water(self, index face, double pressure) noexcept nogil:
         cdef const Column* column = self.column + face
         cdef double height = pressure + 0.5 * column.thickness, depth = column.thickness - height
-        cdef Sloped hanging = Sloped(0.0, 0.0) if self.two_layer else self.hanging(face, depth)
+        cdef Sloped filled = Sloped(height, 1.0), hanging
+        if not self.two_layer:
+            hanging = self.hanging(face, depth)
+            filled = Sloped(min(height, column.thickness) + hanging.value, max((depth > 0.0) - hanging.slope, 0.0))
         return Sloped(
             column.area * (column.residual * column.thickness + column.elastic * height
-                           + column.drainable * (min(height, column.thickness) + hanging.value)),
-            column.area * (column.elastic + column.drainable * max((depth > 0.0) - hanging.slope, 0.0)))
+                           + column.drainable * filled.value),
+            column.area * (column.elastic + column.drainable * filled.slope))
 
     cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
         cdef index face, slot
@@ -147,21 +159,24 @@ cdef class Aquifer(SoilCells):
         cdef Sloped lateral = self.conductivity(face, u[self.top])
         self.kr[face], self.kr_slope[face] = lateral.value, lateral.slope
         cdef Dual height = unknown(u[self.top] + 0.5 * column.thickness, TABLE)
-        cdef Dual depth = within(line(-1.0, height, column.thickness), 0.0, column.thickness)
-        cdef Dual hanging = through(self.hanging(face, depth.value), depth)
+        cdef Dual signed_depth = line(-1.0, height, column.thickness)
+        cdef Dual depth = within(signed_depth, 0.0, column.thickness)
+        cdef Dual hanging = through(self.hanging(face, signed_depth.value), signed_depth)
         cdef Dual moisture = unknown(u[self.top - 1], MOISTURE) if self.two_layer else hanging
-        cdef Dual saturation = over(line(1.0, moisture, SLAB), line(1.0, depth, SLAB))
+        cdef Dual reach = within(signed_depth, -1e300 if self.two_layer else 0.0, column.thickness)
+        cdef Dual saturation = saturation_of(minus(reach, moisture), depth)
         cdef Dual has_water = rounded(height, LAST_WATER)
         cdef Dual pond = unknown(u[0], DEPTH) if self.has_surface else fixed(0.0)
         cdef Dual ponded = through(ponded_share(pond.value), pond)
         cdef Flows* flows = self.flows + face
 
         # The infiltrability is de Rooij's, bounded by the conductivity at the ground.
-        cdef Dual entering = fixed(0.0), air = line(-1.0, minus(height, pond), column.thickness)
+        cdef Dual entering = fixed(0.0), room
         if self.has_surface:
-            air = minus(air, moisture) if self.two_layer else air
-            entering = line(column.area * column.entry_ks,
-                            within(line(1.0 / COUPLING_LENGTH, air, 0.0), -1e300, 1.0), 0.0)
+            room = plus(minus(reach, moisture), line(LEAST_YIELD, pond, 0.0)) if self.two_layer else plus(
+                signed_depth, pond)
+            entering = line(column.area * (column.entry_ks if room.value > 0.0 else column.exit_ks),
+                            within(line(1.0 / COUPLING_LENGTH, room, 0.0), -1e300, 1.0), 0.0)
             if entering.value > self.rain[face]:
                 entering = line(1.0, times(ponded, line(1.0, entering, -self.rain[face])), self.rain[face])
             inflow[0] -= entering.value
@@ -178,10 +193,8 @@ cdef class Aquifer(SoilCells):
         cdef Dual from_table = times(times(demand, line(-1.0, above, 1.0)), has_water)
         cdef Dual sinking
         if self.two_layer:
-            sinking = recharge(column, saturation, over(line(1.0, hanging, SLAB), line(1.0, depth, SLAB)))
+            sinking = recharge(column, saturation, saturation_of(minus(reach, hanging), depth))
             sinking = times(sinking, has_water) if sinking.value < 0.0 else sinking
-            if entering.value < 0.0:  # exfiltration leaves the saturated zone
-                sinking = plus(sinking, entering)
             flows.into_moisture = minus(minus(entering, sinking), from_moisture)
             flows.into_table = minus(sinking, from_table)
             inflow[self.top - 1] += flows.into_moisture.value
@@ -226,13 +239,12 @@ cdef class Aquifer(SoilCells):
                                              - (matrix.up[at + self.top - 1] if self.top > 0 else 0.0), 0.0)
 
     cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
-        """A full column stores almost nothing, so a linear model lets its water table fall far too fast."""
+        """A full enslaved column stores almost nothing, so a linear model lets its water table fall far too fast."""
         cdef index face, slot
         cdef double ground
-        for face in range(self.faces):
+        for face in range(0 if self.two_layer else self.faces):
             slot, ground = face * self.height + self.top, 0.5 * self.column[face].thickness
-            if u[slot] >= ground or not self.two_layer:
-                moved[slot] = max(moved[slot], ground - 3.0 * max(ground - u[slot], 0.0) - COUPLING_LENGTH)
+            moved[slot] = max(moved[slot], ground - 3.0 * max(ground - u[slot], 0.0) - COUPLING_LENGTH)
 
     cdef void invert(self, const double* water, const double* low, const double* high, double slack,
                      double* u) noexcept nogil:
@@ -256,6 +268,10 @@ cdef class Aquifer(SoilCells):
                     u[slot] = 0.5 * (below + above)
 
 
+cdef inline Dual saturation_of(Dual air, Dual depth) noexcept nogil:
+    return line(-1.0, over(air, line(1.0, depth, SLAB)), 1.0)
+
+
 cdef inline Dual share_of(Dual x, double low, double high) noexcept nogil:
     return within(line(1.0 / (high - low), x, -low / (high - low)), 0.0, 1.0)
 
@@ -277,4 +293,4 @@ cdef inline Dual recharge(const Column* column, Dual saturation, Dual at_rest) n
     """m3/s downward: Ks in a full column and 0 at equilibrium. With an exponent of 1 this is Eq. 22."""
     cdef Dual rest = relative_conductivity(at_rest, column.exponent)
     cdef Dual excess = minus(relative_conductivity(saturation, column.exponent), rest)
-    return line(column.area * column.ks, over(excess, line(-1.0, rest, 1.0 + LEAST_CONTRAST)), 0.0)
+    return line(column.area * column.ks, over(excess, line(-1.0, within(rest, 0.0, 1.0), 1.0 + LEAST_CONTRAST)), 0.0)

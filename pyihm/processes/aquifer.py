@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyihm._kernels.aquifer import LAST_WATER_DEPTH, SPANS, Aquifer
+from pyihm._kernels.aquifer import LAST_WATER_DEPTH, LEAST_YIELD_SHARE, SPANS, Aquifer
 from pyihm._kernels.sinks import Sink
 from pyihm.arrays import Floats, Mask
 from pyihm.case.problems import BadValue
@@ -102,6 +102,7 @@ class AquiferFlow(GroundFlow):
             soils.macropore_ks[:, 0].T,
         )
         entry_ks = np.where(soils.infiltration_ks > 0, soils.infiltration_ks, soils.kz)[:, 0]
+        entry_ks = entry_ks + vertical_share * (vertical_fast - entry_ks)
         return np.column_stack(
             [
                 self.layers.mesh.area,
@@ -110,7 +111,8 @@ class AquiferFlow(GroundFlow):
                 self._drainable,
                 soils.specific_storage[:, 0] * self._thickness + LEAST_STORATIVITY,
                 soils.kz[:, 0],
-                (entry_ks + vertical_share * (vertical_fast - entry_ks)) * exposed,
+                entry_ks * exposed,
+                np.maximum(entry_ks, soils.kz[:, 0]) * exposed,
                 np.clip(np.log(MATCHED_KR) / np.log(np.clip(matched, 1e-9, 1 - 1e-9)), 1.0, 100.0),
                 np.maximum(self._thickness - soils.macropore_depth[:, 0], 0.0),
                 lateral_share * (lateral_fast / lateral_ks - 1),
@@ -123,8 +125,11 @@ class AquiferFlow(GroundFlow):
     def _equilibrium(self) -> Floats:
         """[face, knot, 2]: the integral of saturation up from the water table, by Simpson's rule, and its slope."""
         depth = np.outer(self._thickness, np.linspace(0, 1, SPANS + 1) ** 2)
-        at_knots = np.column_stack([self._saturation(column) for column in depth.T])
-        between = np.column_stack([self._saturation(column) for column in (depth[:, 1:] + depth[:, :-1]).T / 2])
+        wettest = 1 - LEAST_YIELD_SHARE * self._two_layer
+        at_knots, between = (
+            np.minimum(np.column_stack([self._saturation(column) for column in depths.T]), wettest)
+            for depths in (depth, (depth[:, 1:] + depth[:, :-1]) / 2)
+        )
         parts = np.diff(depth, axis=1) * (at_knots[:, :-1] + 4 * between + at_knots[:, 1:]) / 6
         return np.stack([np.pad(np.cumsum(parts, axis=1), ((0, 0), (1, 0))), at_knots], axis=-1)
 
@@ -132,6 +137,10 @@ class AquiferFlow(GroundFlow):
         moisture = np.empty(len(height))
         self._kernel.at_equilibrium(self._thickness - height, moisture)
         return moisture
+
+    def _flooded(self, height: Floats) -> Floats:
+        """The negative part of h_u that goes with a head above the ground. Users do not see it."""
+        return np.minimum(self._at_equilibrium(height), 0.0)
 
     def _initial_state(self, initial: Section | None) -> tuple[Floats, Floats]:
         """The heights of the saturated zone, and of the unsaturated water."""
@@ -144,7 +153,8 @@ class AquiferFlow(GroundFlow):
         height = np.maximum(table - self._base, 0.0)  # a water table below the base is a dry aquifer
         if initial.unsaturated_saturation is None:
             return height, self._at_equilibrium(height)
-        return height, initial.unsaturated_saturation.at(places) * np.maximum(self._thickness - height, 0.0)
+        moisture = initial.unsaturated_saturation.at(places) * np.maximum(self._thickness - height, 0.0)
+        return height, moisture + self._flooded(height)
 
     def sinks_for(self, entry: SoilPatch) -> CellSinks:
         """A side seeps as a Dupuit aquifer does to a dry ditch. Nothing leaves an empty column."""
@@ -158,9 +168,10 @@ class AquiferFlow(GroundFlow):
         return self.pressure_head(state)[:, 0] + self._thickness / 2
 
     def _moisture(self, state: Snapshot) -> Floats:
-        return (
-            self.layout.split(state.u).columns[:, -2] if self._two_layer else self._at_equilibrium(self._height(state))
-        )
+        height = self._height(state)
+        if not self._two_layer:
+            return self._at_equilibrium(height)
+        return self.layout.split(state.u).columns[:, -2] - self._flooded(height)
 
     def _root_zone(self, state: Snapshot) -> Floats:
         depth = np.clip(self._thickness - self._height(state), 1e-9, self._thickness)
@@ -168,12 +179,16 @@ class AquiferFlow(GroundFlow):
         return self.soils.theta_s[:, 0] - self._drainable * air
 
     def _set_table(self, u: Split, table: Floats, changed: Mask) -> None:
-        np.copyto(u.columns[:, -1], np.maximum(table - self._base, 0) - self._thickness / 2, where=changed)
+        before, height = u.columns[:, -1] + self._thickness / 2, np.maximum(table - self._base, 0)
+        np.copyto(u.columns[:, -1], height - self._thickness / 2, where=changed)
+        if self._two_layer:
+            u.columns[:, -2] += (self._flooded(height) - self._flooded(before)) * changed
 
     def _set_moisture(self, u: Split, storage: Floats, changed: Mask) -> None:
         if (storage[changed] < -LAST_WATER_DEPTH).any():
             raise BadValue(f"must be at least 0; got {storage.min():g}")
-        np.copyto(u.columns[:, -2], storage / self._drainable, where=changed)
+        flooded = self._flooded(u.columns[:, -1] + self._thickness / 2)
+        np.copyto(u.columns[:, -2], storage / self._drainable + flooded, where=changed)
 
     def initialise(self, u: Split) -> None:
         u.columns[:, -1] = self._initial[0] - self._thickness / 2
