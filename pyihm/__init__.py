@@ -8,15 +8,18 @@ from pyihm.errors import BudgetWarning, CaseError, CaseWarning, SolverError
 
 if TYPE_CHECKING:
     from pyihm.model import Model
+    from pyihm.output.observed import Observed
     from pyihm.output.results import Results
 
-__all__ = ["BudgetWarning", "CaseError", "CaseWarning", "Model", "Results", "SolverError", "__version__"]
+__all__ = ["BudgetWarning", "CaseError", "CaseWarning", "Model", "Observed", "Results", "SolverError", "__version__"]
 
 # Imported on first use, so that the command line starts without NumPy.
-_LAZY = {"Model": "pyihm.model", "Results": "pyihm.output.results"}
+_LAZY = {"Model": "pyihm.model", "Observed": "pyihm.output.observed", "Results": "pyihm.output.results"}
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("ensemble", "viz"):
+        return import_module(f"pyihm.{name}")
     if name not in _LAZY:
         raise AttributeError(f"module 'pyihm' has no attribute '{name}'")
     return getattr(import_module(_LAZY[name]), name)

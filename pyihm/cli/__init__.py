@@ -8,18 +8,18 @@ from collections.abc import Sequence
 from typing import Any
 
 from pyihm._version import __version__
-from pyihm.cli import check, new_case, run
+from pyihm.cli import check, many, new_case, pictures, run
 from pyihm.cli.options import build_kind
 from pyihm.errors import CaseError, SolverError
 
-CANNOT_WRITE, BAD_INPUT, SOLVER_FAILURE, INTERRUPTED = 1, 2, 3, 130
+CANNOT_PROCEED, BAD_INPUT, SOLVER_FAILURE, INTERRUPTED = 1, 2, 3, 130
 
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="pyihm", description="Integrated surface and subsurface flow.")
     parser.add_argument("--version", action="store_true", help="show the version, and whether OpenMP is built in")
     commands = parser.add_subparsers(title="commands")
-    for module in (run, check, new_case):
+    for module in (run, check, new_case, pictures, many):
         module.add_commands(commands)
     return parser
 
@@ -53,7 +53,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         return SOLVER_FAILURE
     except OSError as error:
         print(f"error: cannot write the results: {error}", file=sys.stderr)
-        return CANNOT_WRITE
+        return CANNOT_PROCEED
+    except ImportError as error:  # an extra, or a system library, is lacking
+        print(f"error: {error}", file=sys.stderr)
+        return CANNOT_PROCEED
     except KeyboardInterrupt:
         print("interrupted", file=sys.stderr)
         return INTERRUPTED

@@ -1,6 +1,7 @@
 """pyihm check."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 from pyihm.cli.options import add_case, load
@@ -9,9 +10,23 @@ from pyihm.cli.options import add_case, load
 def add_commands(commands: Any) -> None:
     check = commands.add_parser("check", help="read a case and report every problem, without running")
     add_case(check)
+    check.add_argument(
+        "--plot",
+        metavar="FILE.png",
+        nargs="?",
+        const="",
+        help="draw the mesh, the soils and the boundaries (default: CASE.png, beside the case)",
+    )
     check.set_defaults(command=_check, threads=1)
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    faces = len(load(arguments)["face_area"])
-    print(f"{arguments.case}: no problems found; the mesh has {faces} faces.")
+    model = load(arguments)
+    print(f"{arguments.case}: no problems found; the mesh has {len(model['face_area'])} faces.")
+    if arguments.plot is not None:
+        from pyihm.viz.files import check_target
+        from pyihm.viz.preview import write_preview
+
+        path = check_target(Path(arguments.plot) if arguments.plot else arguments.case.with_suffix(".png"), ".png")
+        write_preview(model, path)
+        print(f"Wrote {path}.")

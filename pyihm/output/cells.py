@@ -30,12 +30,22 @@ class Cells:
         for count, kind in (_SOLID if self.solid else _FLAT).items():
             kinds[counts == count] = kind
         table = np.column_stack([counts, self.nodes])
+        if self.solid and _wedges_are_mirrored(pyvista):
+            table[counts == 6, 1:7] = self.nodes[counts == 6][:, [0, 2, 1, 3, 5, 4]]
         grid = pyvista.UnstructuredGrid(table[table >= 0], kinds, self.points)
         for name, values in self.values.items():
             grid.cell_data[name] = values
         grid.field_data["time"] = [self.time]
-        grid.set_active_scalars(next(n for n in ("pressure_head", "water_depth", *self.values) if n in self.values))
+        for name in [n for n in ("pressure_head", "water_depth") if n in self.values][:1]:
+            grid.set_active_scalars(name)
         return grid
+
+
+def _wedges_are_mirrored(pyvista: Any) -> bool:
+    """Releases of VTK differ in which way round a wedge has a positive volume."""
+    points = np.array([[x, y, z] for z in (0.0, 1.0) for x, y in ((0, 0), (1, 0), (0, 1))])
+    wedge = pyvista.UnstructuredGrid([6, *range(6)], [_SOLID[6]], points)
+    return bool(wedge.compute_cell_sizes()["Volume"][0] < 0)
 
 
 def import_pyvista() -> Any:

@@ -44,14 +44,19 @@ class Shape:
         return values
 
     @cached_property
+    def shares(self) -> Floats:
+        """[interface]: the share of the soil's depth that lies above it."""
+        column = np.empty(0) if self._thickness is None else self._thickness[:, 0]
+        return np.concatenate([[0], np.cumsum(column) / column.sum()])
+
+    @cached_property
     def levels(self) -> Floats:
         """[interface, node]: the ground, and then the bottom of each layer."""
         ground = self.to_nodes(self._elevation)
         if self._thickness is None:
             return ground[None]
         depth = self._thickness.sum(axis=0)
-        share = np.concatenate([[0], np.cumsum(self._thickness[:, 0])]) / depth[0]
-        return ground - np.outer(share, np.maximum(self.to_nodes(depth), LEAST_DEPTH_SHARE * depth.min()))
+        return ground - np.outer(self.shares, np.maximum(self.to_nodes(depth), LEAST_DEPTH_SHARE * depth.min()))
 
     @cached_property
     def bounds(self) -> Floats:

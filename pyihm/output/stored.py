@@ -4,7 +4,6 @@ import csv
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -39,11 +38,6 @@ def _fields(folder: Path) -> Iterator[Any]:
 def read_names(folder: Path) -> list[str]:
     with _fields(folder) as file:
         return ["time", *(name for name in file.variables if name in EVERY)]
-
-
-def read_start(folder: Path) -> datetime | None:
-    with _fields(folder) as file:
-        return datetime.fromisoformat(file.start_time) if "start_time" in file.ncattrs() else None
 
 
 def read_frame(folder: Path, names: Iterable[str], index: int) -> dict[str, Floats]:
@@ -81,7 +75,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
     path = folder / "summary.json"
     if not path.exists():
         with _fields(folder) as file:
-            return {"status": "unfinished", "title": file.title}
+            return {"status": "unfinished", "title": file.title, "start": getattr(file, "start_time", None)}
     try:
         summary = json.loads(read_text(path))
     except ValueError as error:

@@ -1,0 +1,95 @@
+"""The run of one member, on a worker."""
+
+import tempfile
+import threading
+import time
+import warnings
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pyihm._version import __version__
+from pyihm.arrays import Floats
+from pyihm.ensemble.changes import Changes
+from pyihm.ensemble.parcel import Parcel
+from pyihm.errors import CaseError, SolverError
+from pyihm.model import Model
+from pyihm.output.observed import units_of
+
+# "failed" would fail again; "missing" is worth another try.
+FINISHED, FAILED, MISSING = "finished", "failed", "missing"
+_COORDINATES = ("time", "face_x", "face_y", "cell_z", "channel_x", "channel_y")
+
+# A Dask worker may run several members in threads, and neither netCDF nor the warning filters are safe for that.
+_BUILDING = threading.Lock()
+
+
+@dataclass
+class Outcome:
+    status: str
+    message: str = ""
+    series: dict[str, Floats] = field(default_factory=dict)
+    fields: dict[str, Floats] = field(default_factory=dict)
+    numbers: dict[str, float] = field(default_factory=dict)  # those of the summary
+    units: dict[str, str] = field(default_factory=dict)  # of the series
+
+
+@dataclass(frozen=True)
+class Job:
+    """What all members have in common."""
+
+    parcel: Parcel
+    fields: tuple[str, ...]
+    time_limit: float | None
+    travels: bool = False
+    version: str = __version__
+
+
+def run_member(job: Job, changes: Changes) -> Outcome:
+    if job.version != __version__:
+        return Outcome(MISSING, f"the worker has pyihm {__version__}, and the caller {job.version}")
+    with ExitStack() as stack:
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pyihm-"))) if job.travels else None
+        try:
+            with _BUILDING, warnings.catch_warnings(record=True, action="always", category=UserWarning) as noted:
+                model = job.parcel.build(changes, scratch)
+            return _run(model, job, [str(warning.message) for warning in noted or []])
+        except (CaseError, SolverError) as error:
+            return Outcome(FAILED, str(error))
+        except (MemoryError, OSError, ImportError) as error:  # of this worker, or of this moment
+            return Outcome(MISSING, str(error) or repr(error))
+        except Exception as error:  # as from a function of the user's
+            return Outcome(FAILED, repr(error))
+
+
+def _run(model: Model, job: Job, notes: list[str]) -> Outcome:
+    if job.time_limit and model.end_time:
+        deadline = time.monotonic() + job.time_limit
+
+        def watch() -> None:
+            if time.monotonic() > deadline:
+                raise TimeoutError(f"stopped by the time limit of {job.time_limit:g} s, at t = {model.time:g} s")
+
+        model._simulation.advance(model.end_time, watch)
+    results = model.run()
+    names = [*_COORDINATES, *job.fields] if job.fields else []
+    return Outcome(
+        FINISHED,
+        "\n".join([*notes, *results.summary["warnings"]]),
+        dict(results.series),
+        {name: results.fields[name] for name in names if name in results.fields},
+        _numbers({key: value for key, value in results.summary.items() if key not in ("format", "threads", "time_s")}),
+        {name: units for name in results.series if (units := units_of(name, results))},
+    )
+
+
+def _numbers(summary: Mapping[str, Any], prefix: str = "") -> dict[str, float]:
+    numbers: dict[str, float] = {}
+    for key, value in summary.items():
+        if isinstance(value, Mapping):
+            numbers |= _numbers(value, f"{prefix}{key}.")
+        elif isinstance(value, int | float):
+            numbers[prefix + key] = float(value)
+    return numbers

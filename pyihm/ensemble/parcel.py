@@ -1,0 +1,111 @@
+"""A case with the files that it names: what identifies an ensemble, and what travels to a worker."""
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cache
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from pyihm.case.reader import copy_tables, load_toml
+from pyihm.ensemble.changes import Changes, apply_changes
+from pyihm.model import Model
+
+Case = str | os.PathLike[str] | Mapping[str, Any]
+
+# Keys whose text is never the name of a file, though a file may have the same one.
+_PROSE = ("title", "name", "column", "variable", "layer", "select", "output")
+# What a shapefile, a raster or a Triangle mesh keeps beside it.
+_COMPANIONS = (".dbf", ".shx", ".prj", ".cpg", ".tfw", ".hdr", ".node", ".ele")
+
+
+def map_files(raw: Any, visit: Callable[[str], str]) -> Any:
+    """A copy of a case or of changes, with `visit` applied to all that may be the name of a file."""
+    if isinstance(raw, Mapping):
+        return {key: v if str(key).rpartition(".")[2] in _PROSE else map_files(v, visit) for key, v in raw.items()}
+    if isinstance(raw, list | tuple):
+        return [map_files(item, visit) for item in raw]
+    if isinstance(raw, str | os.PathLike):
+        return visit(os.fspath(raw))
+    return raw
+
+
+def plain(value: Any) -> Any:
+    """What JSON holds in place of a value that it has no form for."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    if isinstance(value, Mapping):
+        return dict(value)
+    import cloudpickle
+
+    return f"<{type(value).__name__} {hashlib.sha256(cloudpickle.dumps(value)).hexdigest()[:16]}>"
+
+
+@dataclass(frozen=True)
+class Parcel:
+    raw: dict[str, Any]
+    source: str
+    folder: Path
+    # Once packed: for each name in the case, the content of its file and then of its companions, by their own names.
+    files: dict[str, dict[str, bytes]] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, case: Case, changes: Changes | None) -> Self:
+        if isinstance(case, Mapping):
+            return cls(apply_changes(copy_tables(case), changes or {}), "case", Path.cwd())
+        path = Path(case)
+        return cls(apply_changes(load_toml(path), changes or {}), str(path), path.parent.absolute())
+
+    def paths_of(self, name: str) -> list[Path]:
+        """A file and its companions; none if there is no such file."""
+        path = self.folder / name
+        if not os.path.isfile(path) or not path.suffix:
+            return []
+        beside = (path.with_suffix(spell(suffix)) for suffix in _COMPANIONS for spell in (str.lower, str.upper))
+        return list(dict.fromkeys([path, *filter(os.path.isfile, beside)]))
+
+    def fingerprints(self, contents: Iterable[Any]) -> list[str]:
+        """Of cases or changes, with the content of their files."""
+
+        @cache
+        def with_content(name: str) -> str:
+            return " ".join([name, *(hashlib.sha256(path.read_bytes()).hexdigest() for path in self.paths_of(name))])
+
+        texts = (json.dumps(map_files(content, with_content), default=plain) for content in contents)
+        return [hashlib.sha256(text.encode()).hexdigest()[:32] for text in texts]
+
+    def packed(self, members: Iterable[Changes]) -> Self:
+        """With every file that the case or a member names, for a worker that does not share this disk."""
+        files: dict[str, dict[str, bytes]] = {}
+
+        def pack(name: str) -> str:
+            if name not in files and (paths := self.paths_of(name)):
+                files[name] = {path.name: path.read_bytes() for path in paths}
+            return name
+
+        map_files([self.raw, *members], pack)
+        return replace(self, files=files)
+
+    def build(self, changes: Changes, scratch: Path | None = None) -> Model:
+        """A member's model. With `scratch`, it reads packed files from there, and nothing from the case's folder."""
+
+        def unpack(name: str) -> str:
+            if scratch is None or name not in self.files:
+                return name
+            (place := scratch / str(list(self.files).index(name))).mkdir(exist_ok=True)
+            for file, content in self.files[name].items():
+                (place / file).write_bytes(content)
+            return f"{place.name}/{next(iter(self.files[name]))}"
+
+        model = Model.__new__(Model)
+        model._build(map_files(apply_changes(self.raw, changes), cache(unpack)), self.source, scratch or self.folder, 1)
+        return model

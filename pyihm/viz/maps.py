@@ -1,0 +1,140 @@
+"""Figures of space: maps, a vertical section, profiles, and advance and recession."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.ticker import MaxNLocator
+
+from pyihm.arrays import Floats
+from pyihm.output.frames import Frame, Shape
+from pyihm.viz import pieces, style
+
+MAPPED = ("elevation", "water_depth", "water_table_depth", "root_zone_water_content", "infiltrated_depth", "snow_water")
+IRRIGATION = ("advance_time", "recession_time", "opportunity_time")
+# A plan that is more slender than this is not drawn to scale.
+MOST_SLENDER = 5.0
+
+
+def plan_height(shape: Shape) -> float:
+    """Over the width."""
+    width, length = np.ptp(shape.bounds, axis=0)[:2]
+    return float(np.clip(length / width, 0.3, 1.3))
+
+
+def draw_plan(axes: Any, shape: Shape, colours: Any, edges: Any = "face") -> None:
+    polygons, bounds = shape.polygons, shape.bounds
+    table = polygons.face_nodes()
+    corners = polygons.map_nodes[np.where(table < 0, table[:, :1], table)]
+    axes.add_collection(PolyCollection(corners, facecolors=colours, edgecolors=edges, linewidths=0.3))
+    axes.set(xlim=bounds[:, 0], ylim=bounds[:, 1], xlabel="x (m)", ylabel="y (m)")
+    sides = np.ptp(bounds, axis=0)[:2]
+    axes.set_aspect("equal" if sides.max() <= MOST_SLENDER * sides.min() else "auto")
+    axes.xaxis.set_major_locator(MaxNLocator(2 if np.abs(bounds[:, 0]).max() >= 1e5 else 5, min_n_ticks=2))
+
+
+def draw_channels(axes: Any, shape: Shape, colours: Any, width: float = 1.0, **options: Any) -> None:
+    if shape.channel_nodes is not None:
+        lines = list(shape.polygons.map_nodes[shape.channel_nodes])
+        axes.add_collection(LineCollection(lines, colors=colours, linewidths=width, capstyle="round", **options))
+
+
+def _panels(shape: Shape, maps: dict[str, tuple[Floats, style.Scale]], figure: Any, first: int, rows: int) -> None:
+    for place, (name, (values, scale)) in enumerate(maps.items(), first):
+        axes, colours = figure.add_subplot(rows, 2, place), scale.mappable().to_rgba(values)
+        on_channels = name.startswith("channel_")
+        draw_plan(axes, shape, "0.92" if on_channels else colours)
+        draw_channels(axes, shape, *((colours, 2.5) if on_channels else ("white", 0.7)))
+        scale.add_bar(axes, shrink=0.9)
+
+
+def maps_figure(frame: Frame) -> Any:
+    """Of those variables that differ from place to place."""
+    maps = {}
+    for name in (*MAPPED, "channel_discharge"):
+        if name.replace("table_depth", "table_elevation") in frame.values:
+            values = style.values_of(frame, name)
+            if np.ptp(values) > 1e-9 * (1 + np.abs(values).max()):
+                maps[name] = values, style.scale_of(name, [values])
+    if not maps:
+        return None
+    rows = (len(maps) + 1) // 2
+    figure = style.new_figure(10, rows * (0.7 + 3.3 * plan_height(frame.shape)))
+    _panels(frame.shape, maps, figure, 1, rows)
+    return figure
+
+
+def section_figure(frame: Frame) -> Any:
+    """Along the longer side of the mesh, through its middle."""
+    shape = frame.shape
+    if "pressure_head" not in frame.values or shape.polygons.count == 1:
+        return None
+    along = int(np.ptp(shape.bounds, axis=0)[:2].argmax())
+    at, whole = pieces.middle_of(shape)[1 - along], pieces.whole_pieces(shape)
+    for _, corners in whole:
+        corners[:, pieces.BARE] = False
+    faces, sides = zip(*pieces.bare_sides(pieces.clip(whole, 1 - along, at, 1, True)))
+    quads = np.concatenate([pieces.wall(shape, ends) for ends in sides])[..., [along, 2]]
+    figure = style.new_figure(10, 5)
+    for axes, name in zip(figure.subplots(2, sharex=True), ("pressure_head", "water_content")):
+        values = frame.values[name][:, faces].T.ravel()
+        scale = style.scale_of(name, [values])
+        axes.add_collection(PolyCollection(quads, color=scale.mappable().to_rgba(values), linewidths=0.3))
+        axes.autoscale(tight=True)
+        axes.set_ylabel("z (m)")
+        scale.add_bar(axes, pad=0.02)
+    axes.set_xlabel(f"{'xy'[along]} (m), at {'yx'[along]} = {round(at, 3):.10g} m")
+    return figure
+
+
+def profiles_figure(frames: Sequence[Frame]) -> Any:
+    """Down the column in the middle of the mesh."""
+    first = frames[0].values
+    if "pressure_head" not in first or frames[0].shape.layers < 2:
+        return None
+    x, y = pieces.middle_of(frames[0].shape)
+    face = np.hypot(first["face_x"] - x, first["face_y"] - y).argmin()
+    depth, figure = first["elevation"][face] - first["cell_z"][:, face], style.new_figure(10, 3.8)
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, name in zip(panels, ("pressure_head", "water_content")):
+        for frame, colour in zip(frames, colormaps[style.SEQUENTIAL](np.linspace(0, 0.9, len(frames)))):
+            label = style.time_text(frame.time, frames[-1].time)
+            axes.plot(frame.values[name][:, face], depth, color=colour, label=label)
+        axes.set_xlabel(style.label_of(name))
+        axes.grid(alpha=0.3)
+    panels[0].set_ylabel(f"Depth (m) at x = {round(x, 2):.10g} m, y = {round(y, 2):.10g} m")
+    panels[0].invert_yaxis()
+    if len(frames) > 1:
+        style.add_legend(panels[1])
+    return figure
+
+
+def irrigation_figure(frame: Frame) -> Any:
+    """Against whichever of x and y the water advanced along. Faces that never got wet are grey on the maps."""
+    values = frame.values
+    if "advance_time" not in values or not (wet := np.isfinite(values["advance_time"])).any():
+        return None
+    advance = values["advance_time"][wet]
+    if np.ptp(advance) == 0:
+        return None
+    offsets = [values[f"face_{axis}"][wet] - values[f"face_{axis}"][wet].mean() for axis in "xy"]
+    axis = "xy"[int(np.argmax([abs(d @ advance) / (np.linalg.norm(d) + 1e-6) for d in offsets]))]
+    position, present = values[f"face_{axis}"], [name for name in IRRIGATION if name in values]
+    unit, seconds = style.time_unit(np.nanmax([values[name] for name in present]) / 2)
+    figure = style.new_figure(10, 2 * max(0.7 + 3.3 * plan_height(frame.shape), 2.8))
+    times, depths = figure.add_subplot(2, 2, 1), figure.add_subplot(2, 2, 2)
+    for name in present[:2]:
+        times.plot(position, values[name] / seconds, ".", markersize=3, label=name.split("_")[0].capitalize())
+    times.set(xlabel=f"{axis} (m)", ylabel=f"Time ({unit})", ylim=(0, None))
+    times.legend(markerscale=3)
+    depths.plot(position, 1000 * values.get("infiltrated_depth", 0 * position), ".", markersize=3, color=style.WATER)
+    depths.set(xlabel=f"{axis} (m)", ylabel="Infiltrated depth (mm)", ylim=(0, 1.05 * depths.get_ylim()[1]))
+    maps = {}
+    for name in present[::2]:
+        scale = style.scale_of(name, [scaled := values[name] / seconds])
+        maps[name] = scaled, replace(scale, label=scale.label.replace("(s)", f"({unit})"))
+    _panels(frame.shape, maps, figure, 3, 2)
+    return figure
