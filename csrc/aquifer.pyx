@@ -8,14 +8,15 @@ Both stores of a two-layer column are linear, and the air left in it is depth - 
 the ground, the depth of the water table and h_u are both negative, so a column fills without a kink.
 """
 
-from cython.parallel cimport prange
+cimport cython
 from libc.math cimport pow, sqrt
 
-from pyihm._kernels.arrays cimport borrow, index
+from pyihm._kernels.arrays cimport borrow, index, vector_loop
 from pyihm._kernels.dual cimport Dual, fixed, line, minus, over, plus, rounded, through, times, unknown, within
 from pyihm._kernels.exchange cimport ponded_share
 from pyihm._kernels.smoothing cimport Sloped
 from pyihm._kernels.soil cimport SoilCells
+from pyihm._kernels.team cimport Part, Pass
 from pyihm._kernels.term cimport Couplings
 
 
@@ -64,6 +65,7 @@ cdef struct Flows:
     Dual into_table
 
 
+@cython.final
 cdef class Aquifer(SoilCells):
     cdef bint has_surface, two_layer
     cdef const Column* column
@@ -149,10 +151,8 @@ cdef class Aquifer(SoilCells):
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
-        cdef index face
         self.hold(u, water, capacity)
-        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
-            self.evaluate_column(face, u + face * self.height, inflow + face * self.height)
+        self.spread(<Pass>evaluate_columns, self.faces, u, inflow)
 
     cdef void evaluate_column(self, index face, const double* u, double* inflow) noexcept nogil:
         cdef const Column* column = self.column + face
@@ -266,6 +266,12 @@ cdef class Aquifer(SoilCells):
                 u[slot] -= excess / held.slope
                 if not below < u[slot] < above:
                     u[slot] = 0.5 * (below + above)
+
+
+cdef vector_loop evaluate_columns(Aquifer self, Part part) noexcept nogil:
+    cdef index face
+    for face in range(part.begin, part.end):
+        self.evaluate_column(face, part.given + face * self.height, part.out + face * self.height)
 
 
 cdef inline Dual saturation_of(Dual air, Dual depth) noexcept nogil:

@@ -4,12 +4,13 @@
 cdef extern from *:
     """
     #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 12
-    #define PYIHM_VECTOR_LOOP __attribute__((target_clones("arch=x86-64-v3", "default"))) void
+    #define PYIHM_VECTOR_LOOP __attribute__((flatten, target_clones("arch=x86-64-v3", "default"))) void
     #else
     #define PYIHM_VECTOR_LOOP void
     #endif
     """
-    # Return type of a function that is compiled twice; the loader picks the AVX2 copy where it can run.
+    # Return type of a function that is compiled twice, with all that it calls; the loader picks
+    # the AVX2 copy where it can run.
     ctypedef void vector_loop "PYIHM_VECTOR_LOOP"
     # A pointer to values that no other argument overlaps, which lets a loop vectorise.
     ctypedef double* output "double* __restrict"

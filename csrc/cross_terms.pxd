@@ -1,6 +1,7 @@
 # The parts of the Darcy flux that two cell heads cannot give. See cross_terms.pyx.
 
-from pyihm._kernels.arrays cimport Owner, index
+from pyihm._kernels.arrays cimport index
+from pyihm._kernels.team cimport Team
 
 
 # What is reconstructed from one field of heads, or from a change of it.
@@ -13,7 +14,7 @@ cdef struct Reconstruction:
     double* trust  # [column, layer]: see cross_terms.pyx; for a change, that of its logarithm
 
 
-cdef class CrossTerms(Owner):
+cdef class CrossTerms(Team):
     cdef readonly index faces, columns, layers, nodes
     cdef readonly bint tilted  # some layer slopes
     cdef Reconstruction state, change
@@ -34,8 +35,9 @@ cdef class CrossTerms(Owner):
     cdef double* offset  # [face, top or bottom, layer], m
     cdef double* trust_by_own  # [face, layer]
     cdef double* trust_by_ring
+    cdef Reconstruction* field  # of the pass under way
 
-    cdef void interpolate(self, index node, Reconstruction* field, bint with_resistance) noexcept nogil
+    cdef void interpolate(self, Reconstruction* field, int threads) noexcept nogil
     cdef bint judge_trust(self, index face, double* scratch) noexcept nogil
     cdef void vary_trust(self, index face, double* scratch) noexcept nogil
     cdef const double* offsets(self, index face, Reconstruction* field, double* scratch) noexcept nogil

@@ -5,17 +5,16 @@ cell's suction and say nothing of the flow between wet ones. So each cell compar
 the mean at its vertices, and scales its cross terms down by `trust` when the contrast is too great.
 """
 
-from libc.string cimport memset
-
 import numpy as np
 
 from pyihm._kernels.arrays cimport output, vector_loop
+from pyihm._kernels.team cimport Part, Pass
 
 # Cross terms are whole until the surroundings resist flow this many times more than the cell.
 cdef double TRUSTED_CONTRAST = 10.0
 
 
-cdef vector_loop weighted_sum(index layers, index count, const int* rows, const double* weight,
+cdef inline void weighted_sum(index layers, index count, const int* rows, const double* weight,
                               const double* values, output out) noexcept nogil:
     cdef index entry, k
     cdef const double* row = values + rows[0] * layers
@@ -27,7 +26,7 @@ cdef vector_loop weighted_sum(index layers, index count, const int* rows, const 
             out[k] += weight[entry * layers + k] * row[k]
 
 
-cdef vector_loop mean_of_rows(index layers, index count, const int* rows, const double* values,
+cdef inline void mean_of_rows(index layers, index count, const int* rows, const double* values,
                               output out) noexcept nogil:
     cdef index entry, k
     cdef double share = 1.0 / count
@@ -87,7 +86,7 @@ cdef Reconstruction allocate(CrossTerms owner, double trust) except *:
                           owner.zeros(cells), owner.doubles(np.full(cells, trust), cells))
 
 
-cdef class CrossTerms(Owner):
+cdef class CrossTerms(Team):
     def __init__(self, index faces, index columns, index layers, *, fan_start, fan_column, fan_weight, lifted,
                  lift, per_height_above, per_height_below, corner_start, corner_node, corner_gradient, tilt,
                  rise_weight):
@@ -114,26 +113,9 @@ cdef class CrossTerms(Owner):
         self.state = allocate(self, 1.0)
         self.change = allocate(self, 0.0)
 
-    cdef void interpolate(self, index node, Reconstruction* field, bint with_resistance) noexcept nogil:
-        cdef index n = self.layers, start = self.fan_start[node], count = self.fan_start[node + 1] - start
-        cdef index entry, k, cell
-        cdef double* out = field.node_head + node * n
-        cdef const double* head = field.head
-        cdef const double* lift
-        weighted_sum(n, count, self.fan_column + start, self.fan_weight + start * n, head, out)
-        if with_resistance:
-            mean_of_rows(n, count, self.fan_column + start, field.resistance, field.node_resistance + node * n)
-        if self.lifted[node] < 0:
-            return
-        # The weights give the head at their own mean elevation; climb from there to the vertex.
-        lift = self.lift + self.lifted[node] * n
-        for entry in range(start, start + count):
-            if self.fan_column[entry] < self.faces:
-                cell = self.fan_column[entry] * n
-                for k in range(1, n):
-                    out[k] += lift[k] * self.per_height_above[cell + k] * (head[cell + k - 1] - head[cell + k])
-                for k in range(n - 1):
-                    out[k] += lift[k] * self.per_height_below[cell + k] * (head[cell + k] - head[cell + k + 1])
+    cdef void interpolate(self, Reconstruction* field, int threads) noexcept nogil:
+        self.field, self.threads = field, threads
+        self.spread(<Pass>interpolate_nodes, self.nodes, NULL, NULL)
 
     cdef bint judge_trust(self, index face, double* scratch) noexcept nogil:
         """Set the column's trust, and say whether any of it is below 1."""
@@ -160,15 +142,12 @@ cdef class CrossTerms(Owner):
     cdef const double* offsets(self, index face, Reconstruction* field, double* scratch) noexcept nogil:
         """[top or bottom, layer]: the head difference over each half cell at which no water crosses its face.
 
-        `scratch` holds four values for each layer.
+        Only for tilted layers, as is `find_rise`. `scratch` holds four values for each layer.
         """
         cdef index n = self.layers, cell = face * n, start = self.corner_start[face], k
         cdef bint is_change = field == &self.change
         cdef double* offset = self.offset + 2 * cell
         cdef double* out = scratch + 2 * n if is_change else offset
-        if not self.tilted:
-            memset(out, 0, 2 * n * sizeof(double))
-            return out
         layer_offsets(n, self.corner_start[face + 1] - start, self.corner_node + start,
                       self.corner_gradient + 2 * start, field.node_head, self.tilt + 4 * cell,
                       self.state.trust + cell, scratch, scratch + n, out)
@@ -182,5 +161,35 @@ cdef class CrossTerms(Owner):
                         const double* offset) noexcept nogil:
         """The vertical derivative in each cell, from the driving heads at its top and bottom."""
         cdef index cell = face * self.layers
-        if self.tilted:
-            rise_of(self.layers, self.rise_weight + 2 * cell, drive, upper_share, offset, field.rise + cell)
+        rise_of(self.layers, self.rise_weight + 2 * cell, drive, upper_share, offset, field.rise + cell)
+
+
+cdef vector_loop interpolate_nodes(CrossTerms self, Part part) noexcept nogil:
+    cdef index node
+    for node in range(part.begin, part.end):
+        if self.layers == 1:
+            interpolate_node(self, 1, node, self.field)
+        else:
+            interpolate_node(self, self.layers, node, self.field)
+
+
+cdef inline void interpolate_node(CrossTerms self, index n, index node, Reconstruction* field) noexcept nogil:
+    cdef index start = self.fan_start[node], count = self.fan_start[node + 1] - start
+    cdef index entry, k, cell
+    cdef double* out = field.node_head + node * n
+    cdef const double* head = field.head
+    cdef const double* lift
+    weighted_sum(n, count, self.fan_column + start, self.fan_weight + start * n, head, out)
+    if self.damped or field == &self.state:
+        mean_of_rows(n, count, self.fan_column + start, field.resistance, field.node_resistance + node * n)
+    if self.lifted[node] < 0:
+        return
+    # The weights give the head at their own mean elevation; climb from there to the vertex.
+    lift = self.lift + self.lifted[node] * n
+    for entry in range(start, start + count):
+        if self.fan_column[entry] < self.faces:
+            cell = self.fan_column[entry] * n
+            for k in range(1, n):
+                out[k] += lift[k] * self.per_height_above[cell + k] * (head[cell + k - 1] - head[cell + k])
+            for k in range(n - 1):
+                out[k] += lift[k] * self.per_height_below[cell + k] * (head[cell + k] - head[cell + k + 1])

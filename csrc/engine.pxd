@@ -1,17 +1,17 @@
 # The sum of all terms, as the solvers see it. See engine.pyx.
 
-from pyihm._kernels.arrays cimport Owner, index
+from pyihm._kernels.arrays cimport index
 from pyihm._kernels.multigrid cimport Level
+from pyihm._kernels.team cimport Team
 from pyihm._kernels.vectors cimport Vectors
 
 
-cdef class Engine(Owner):
+cdef class Engine(Team):
     cdef readonly index size, evaluations
     cdef readonly object source, water, capacity, inflow, leak
     cdef tuple terms
     cdef Level columns, tail  # of the preconditioner; the tail may be None
-    cdef Vectors vectors
-    cdef int threads
+    cdef readonly Vectors vectors
     cdef double* source_at
     cdef double* water_at
     cdef double* capacity_at
@@ -19,9 +19,12 @@ cdef class Engine(Owner):
     cdef double* leak_at
     cdef double* held  # the capacity in the matrix last factored, m2
     cdef double* diagonal  # minus that over gamma
+    # The operands of the pass under way
+    cdef Level level
+    cdef const double* second
+    cdef double* low
+    cdef double* high
+    cdef double scale
 
-    cdef int apply_negated(self, const double* v, double* out) except -1
+    cdef int apply_negated(self, const double* v, double* out, bint rough) except -1
     cdef void solve(self, const double* right, double* out) noexcept nogil
-    cdef void factor_level(self, Level level, index offset, const double* least_capacity, double gamma) noexcept nogil
-    cdef void relieve(self, Level level, index face, index offset, const double* least_capacity,
-                      double gamma) noexcept nogil

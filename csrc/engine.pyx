@@ -1,11 +1,11 @@
 """The sum of all terms: M(u), F(u), and the matrix A = (dM/du) / gamma - dF/du of an implicit step."""
 
-from cython.parallel cimport prange
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 import numpy as np
 
-from pyihm._kernels.arrays cimport borrow
+from pyihm._kernels.arrays cimport borrow, vector_loop
+from pyihm._kernels.team cimport Part, Pass
 from pyihm._kernels.term cimport Couplings, Term
 
 # A closed body of incompressible water makes A singular, so its diagonal grows by this share.
@@ -13,7 +13,7 @@ from pyihm._kernels.term cimport Couplings, Term
 cdef double DIAGONAL_RELIEF = 1e-13
 
 
-cdef class Engine(Owner):
+cdef class Engine(Team):
     """`evaluate` fills `water`, `capacity` and `inflow`; the caller keeps `source` (m3/s) up to date."""
 
     def __init__(self, terms, Level columns not None, Level tail, int threads):
@@ -36,6 +36,7 @@ cdef class Engine(Owner):
         self.leak_at = borrow(self.leak, size)
         self.held = self.zeros(size)
         self.diagonal = self.zeros(size)
+        self.low, self.high = self.zeros(size), self.zeros(size)
 
     def hold(self, u):
         """M(u) and dM/du as new arrays."""
@@ -54,19 +55,15 @@ cdef class Engine(Owner):
         cdef const double* state = borrow(u, self.size)
         cdef Term term
         self.evaluations += 1
-        memcpy(self.inflow_at, self.source_at, self.size * sizeof(double))
+        self.vectors.shift(NULL, 1.0, self.source_at, NULL, self.inflow_at)
         for term in self.terms:
             with nogil:
                 term.evaluate(state, self.water_at, self.capacity_at, self.inflow_at, exact)
 
     def residual(self, history, double gamma, weight, out):
         """Write F - (M - history) / gamma to `out`, and return its weighted length."""
-        cdef const double* past = borrow(history, self.size)
         cdef double* residual = borrow(out, self.size)
-        cdef double per_gamma = 1.0 / gamma
-        cdef index i
-        for i in prange(self.size, num_threads=self.threads, schedule="static", nogil=True):
-            residual[i] = self.inflow_at[i] - (self.water_at[i] - past[i]) * per_gamma
+        self.vectors.shift(self.inflow_at, -1.0 / gamma, self.water_at, borrow(history, self.size), residual)
         return self.vectors.weighted_square(residual, borrow(weight, self.size)) ** 0.5
 
     def tangent(self, v, out):
@@ -79,9 +76,13 @@ cdef class Engine(Owner):
             with nogil:
                 term.tangent(change, result)
 
-    def factor(self, double gamma, least_capacity):
-        """Set up A and its preconditioner at the state last evaluated, with dM/du at least `least_capacity`."""
+    def factor(self, double gamma, least_capacity, u=None):
+        """Set up A and its preconditioner at the state last evaluated.
+
+        dM/du is at least `least_capacity`: everywhere, or where a given u is negative.
+        """
         cdef const double* least = borrow(least_capacity, self.size)
+        cdef Level level
         cdef Term term
         cdef Couplings matrices[2]
         cdef index split = self.columns.faces * self.columns.height
@@ -93,39 +94,13 @@ cdef class Engine(Owner):
         for term in self.terms:
             with nogil:
                 term.couple(matrices)
-        with nogil:
-            self.factor_level(self.columns, 0, least, gamma)
-            if self.tail is not None:
-                self.factor_level(self.tail, split, least, gamma)
-
-    cdef void factor_level(self, Level level, index offset, const double* least_capacity, double gamma) noexcept nogil:
-        cdef index face
-        for face in prange(level.faces, num_threads=level.threads, schedule="static"):
-            self.relieve(level, face, offset, least_capacity, gamma)
-        level.factor()
-
-    cdef void relieve(self, Level level, index face, index offset, const double* least_capacity,
-                      double gamma) noexcept nogil:
-        """Find what the column's cells lose per metre over a time gamma, and put storage on the diagonal."""
-        cdef index n = level.height, local = face * n, at = offset + local, entry, k
-        cdef double* own = level.matrix.own + local
-        cdef double* leak = self.leak_at + at
-        cdef const double* leaving
-        cdef double per_gamma = 1.0 / gamma
-        for k in range(n):
-            leak[k] = own[k] + level.matrix.down[local + k]
-        for k in range(1, n):
-            leak[k] += level.matrix.up[local + k - 1]
-        for entry in range(level.side_start[face], level.side_start[face + 1]):
-            leaving = level.matrix.lateral + level.sides[entry] * n
-            for k in range(n):
-                leak[k] += leaving[k]
-        for k in range(n):
-            leak[k] *= gamma
-            self.held[at + k] = max(self.capacity_at[at + k], least_capacity[at + k]) + DIAGONAL_RELIEF * leak[k]
-        for k in range(n):
-            self.diagonal[at + k] = -self.held[at + k] * per_gamma
-            own[k] += self.held[at + k] * per_gamma
+        self.scale, self.second = gamma, NULL if u is None else borrow(u, self.size)
+        for level in (self.columns, self.tail):
+            if level is not None:
+                self.level = level
+                with nogil:
+                    self.spread(<Pass>relieve_columns, level.faces, least, NULL)
+                    level.factor()
 
     cdef void solve(self, const double* right, double* out) noexcept nogil:
         cdef index split = self.columns.faces * self.columns.height
@@ -140,26 +115,41 @@ cdef class Engine(Owner):
         with nogil:
             self.solve(given, result)
 
-    cdef int apply_negated(self, const double* v, double* out) except -1:
+    cdef int apply_negated(self, const double* v, double* out, bint rough) except -1:
         """out = -A v"""
         cdef Term term
         self.vectors.multiply(1.0, self.diagonal, v, out)
         for term in self.terms:
             with nogil:
-                term.tangent(v, out)
+                if rough:
+                    term.rough_tangent(v, out, self.columns.stiffest)
+                else:
+                    term.tangent(v, out)
         return 0
 
     def update(self, u, step, double length):
         """The Newton iterate after u: u + length * step, corrected for the curvature of M."""
-        moved = u.copy()
+        moved = self.vectors.shifted(u, length, step)
         cdef const double* state = borrow(u, self.size)
         cdef double* result = borrow(moved, self.size)
         cdef Term term
-        self.vectors.add_scaled(length, borrow(step, self.size), result)
         for term in self.terms:
             with nogil:
                 term.settle(state, self.held, self.leak_at, result)
         return moved
+
+    def predict(self, start, before, double ratio, double leeway, water, double slack):
+        """A u that holds `water`, but lies within `leeway` times the stride, ratio * (start - before), of `start`."""
+        u = self.vectors.shifted(start, ratio, start, before)
+        cdef double* state = borrow(u, self.size)
+        cdef const double* target = borrow(water, self.size)
+        cdef Term term
+        self.scale = leeway
+        self.spread(<Pass>bracket, self.size, borrow(start, self.size), state)
+        for term in self.terms:
+            with nogil:
+                term.invert(target, self.low, self.high, slack, state)
+        return u
 
     def invert(self, water, low, high, double slack, u):
         """Move u within [low, high] until each cell holds `water`, to within `slack` of its pore volume."""
@@ -171,3 +161,46 @@ cdef class Engine(Owner):
         for term in self.terms:
             with nogil:
                 term.invert(target, lowest, highest, slack, state)
+
+
+cdef void bracket(Engine self, Part part) noexcept nogil:
+    cdef index k
+    cdef double far
+    for k in range(part.begin, part.end):
+        far = part.given[k] + self.scale * (part.out[k] - part.given[k])
+        self.low[k], self.high[k] = min(part.given[k], far), max(part.given[k], far)
+
+
+cdef vector_loop relieve_columns(Engine self, Part part) noexcept nogil:
+    cdef index face, offset = 0 if self.level is self.columns else self.columns.faces * self.columns.height
+    for face in range(part.begin, part.end):
+        if self.level.height == 1:
+            relieve(self, self.level, 1, face, offset, part.given)
+        else:
+            relieve(self, self.level, self.level.height, face, offset, part.given)
+
+
+cdef inline void relieve(Engine self, Level level, index n, index face, index offset,
+                         const double* least_capacity) noexcept nogil:
+    """Find what the column's cells lose per metre over a time gamma, and put storage on the diagonal."""
+    cdef index local = face * n, at = offset + local, entry, k
+    cdef double* own = level.matrix.own + local
+    cdef double* leak = self.leak_at + at
+    cdef const double* leaving
+    cdef const double* u = self.second
+    cdef double gamma = self.scale, per_gamma = 1.0 / gamma, least
+    for k in range(n):
+        leak[k] = own[k] + level.matrix.down[local + k]
+    for k in range(1, n):
+        leak[k] += level.matrix.up[local + k - 1]
+    for entry in range(level.side_start[face], level.side_start[face + 1]):
+        leaving = level.matrix.lateral + level.sides[entry] * n
+        for k in range(n):
+            leak[k] += leaving[k]
+    for k in range(n):
+        least = 0.0 if u != NULL and u[at + k] >= 0.0 else least_capacity[at + k]
+        leak[k] *= gamma
+        self.held[at + k] = max(self.capacity_at[at + k], least) + DIAGONAL_RELIEF * leak[k]
+    for k in range(n):
+        self.diagonal[at + k] = -self.held[at + k] * per_gamma
+        own[k] += self.held[at + k] * per_gamma

@@ -19,6 +19,7 @@ cdef class Gmres(Owner):
 
     cdef Engine engine
     cdef Vectors vectors
+    cdef bint rough
     cdef const double* weight
     cdef const double* per_weight
     cdef double* work
@@ -37,8 +38,12 @@ cdef class Gmres(Owner):
         self.work = self.zeros(engine.size)
         self.basis[0] = self.zeros(engine.size)
 
-    def solve(self, right, double reduction, int most_iterations, out):
-        """Write x to `out`. Returns the iterations taken and the share of the residual that is left."""
+    def solve(self, right, double reduction, int most_iterations, bint rough, out):
+        """Write x to `out`. Returns the iterations taken and the share of the residual that is left.
+
+        If `rough`, the terms may leave out of A what is small.
+        """
+        self.rough = rough
         cdef const double* given = borrow(right, self.engine.size)
         cdef double* x = borrow(out, self.engine.size)
         cdef int iterations = 0, count
@@ -60,7 +65,7 @@ cdef class Gmres(Owner):
             self.combine(count, x)
             if count < RESTART or left <= reduction * start or not left < 0.9 * before:
                 return iterations, left / start
-            self.engine.apply_negated(x, self.work)
+            self.engine.apply_negated(x, self.work, rough)
             self.vectors.add_scaled(1.0, given, self.work)
             self.vectors.multiply(1.0, self.weight, self.work, self.basis[0])
             left = sqrt(self.vectors.dot(self.basis[0], self.basis[0]))
@@ -78,7 +83,7 @@ cdef class Gmres(Owner):
         with nogil:
             self.vectors.multiply(self.per_length[j], self.per_weight, self.basis[j], self.work)
             self.engine.solve(self.work, self.direction[j])
-        self.engine.apply_negated(self.direction[j], self.work)
+        self.engine.apply_negated(self.direction[j], self.work, self.rough)
         with nogil:
             self.vectors.multiply(-1.0, self.weight, self.work, fresh)
             for i in range(j + 1):

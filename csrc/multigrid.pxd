@@ -1,12 +1,12 @@
 # One level of the preconditioner. See multigrid.pyx.
 
-from pyihm._kernels.arrays cimport Owner, index
+from pyihm._kernels.arrays cimport index
+from pyihm._kernels.team cimport Team
 from pyihm._kernels.term cimport Couplings
 
 
-cdef class Level(Owner):
+cdef class Level(Team):
     cdef readonly index faces, height, edges
-    cdef int threads
     cdef Couplings matrix
     cdef const int* side_start  # [face + 1]
     cdef const int* sides  # 2 * edge + side
@@ -20,7 +20,11 @@ cdef class Level(Owner):
     cdef double* smoothed
     cdef double* stiffness  # [face]
     cdef double* scratch
+    cdef double stiffest
     cdef bint stiff, coupled
+    # Of the sweep under way
+    cdef const double* old
+    cdef bint forward
     # The way down: what each face and each side of an edge of the coarser level is made of
     cdef Level coarser
     cdef const int* parent
@@ -31,10 +35,5 @@ cdef class Level(Owner):
     cdef const double* shortening  # [coarse edge]
 
     cdef void factor(self) noexcept nogil
-    cdef void factor_column(self, index face, double* scratch) noexcept nogil
-    cdef void coarsen(self) noexcept nogil
     cdef void cycle(self, const double* right, double* x, bint from_zero) noexcept nogil
     cdef void sweep(self, const double* right, const double* old, double* new, bint forward) noexcept nogil
-    cdef void relax(self, index face, index begin, index end, const double* right, const double* old,
-                    double* new) noexcept nogil
-    cdef void pass_down(self, index coarse_face, const double* old, const double* new) noexcept nogil

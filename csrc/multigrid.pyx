@@ -5,12 +5,10 @@ an aquifer each get their own correction. Columns are relaxed by Gauss-Seidel wi
 and by Jacobi between them, so the result does not depend on the number of threads.
 """
 
-from cython.parallel cimport prange, threadid
-from libc.string cimport memcpy, memset
-
 import numpy as np
 
-from pyihm._kernels.arrays cimport borrow, output, vector_loop
+from pyihm._kernels.arrays cimport Owner, borrow, output, vector_loop
+from pyihm._kernels.team cimport Part, Pass
 
 
 cpdef enum:
@@ -51,10 +49,17 @@ def pair_up(start, neighbour, strength):
     return result.astype(np.intp)
 
 
-cdef vector_loop add_product(index n, const double* a, const double* b, output out) noexcept nogil:
+cdef inline void add_product(index n, const double* a, const double* b, output out) noexcept nogil:
     cdef index k
     for k in range(n):
         out[k] += a[k] * b[k]
+
+
+cdef inline void fill(index n, const double* a, output out) noexcept nogil:
+    """Copy a, or zeros for NULL."""
+    cdef index k
+    for k in range(n):
+        out[k] = a[k] if a else 0.0
 
 
 cdef inline void add(index n, const double* a, output out) noexcept nogil:
@@ -63,7 +68,7 @@ cdef inline void add(index n, const double* a, output out) noexcept nogil:
         out[k] += a[k]
 
 
-cdef vector_loop solve_column(index n, const double* per_pivot, const double* carry_down, const double* carry_up,
+cdef inline void solve_column(index n, const double* per_pivot, const double* carry_down, const double* carry_up,
                               output x) noexcept nogil:
     cdef index k
     cdef double last = x[0]
@@ -76,7 +81,7 @@ cdef vector_loop solve_column(index n, const double* per_pivot, const double* ca
         x[k] = last
 
 
-cdef class Level(Owner):
+cdef class Level(Team):
     def __init__(self, index height, index edges, int threads, *, side_start, sides, across):
         cdef index faces = len(side_start) - 1, size = faces * height
         self.faces, self.height, self.edges = faces, height, edges
@@ -105,132 +110,166 @@ cdef class Level(Owner):
     cdef void factor(self) noexcept nogil:
         """Factor the columns of this level, and of as many coarser ones as the stiffness calls for."""
         cdef index face
-        cdef double stiffness = 0.0
-        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
-            self.factor_column(face, self.scratch + threadid() * (2 * self.height + 16))
+        self.spread(<Pass>factor_columns, self.faces, NULL, NULL)
+        self.stiffest = 0.0
         for face in range(self.faces):
-            stiffness = max(stiffness, self.stiffness[face])
-        self.coupled = stiffness > COUPLED
-        self.stiff = stiffness > STIFF and self.coarser is not None
+            self.stiffest = max(self.stiffest, self.stiffness[face])
+        self.coupled = self.stiffest > COUPLED
+        self.stiff = self.stiffest > STIFF and self.coarser is not None
         if self.stiff:
-            self.coarsen()
+            self.spread(<Pass>merge_columns, self.coarser.faces, NULL, NULL)
+            self.spread(<Pass>merge_edges, self.coarser.edges, NULL, NULL)
             self.coarser.factor()
-
-    cdef void factor_column(self, index face, double* scratch) noexcept nogil:
-        cdef index n = self.height, at = face * n, entry, k
-        cdef double* loss = scratch
-        cdef double* pull = scratch + n
-        cdef const double* leaving
-        cdef const double* entering
-        cdef double carried = 0.0, per_pivot, stiffness = 0.0
-        memcpy(loss, self.matrix.own + at, n * sizeof(double))
-        memset(pull, 0, n * sizeof(double))
-        for entry in range(self.side_start[face], self.side_start[face + 1]):
-            leaving = self.matrix.lateral + self.sides[entry] * n
-            entering = self.matrix.lateral + (self.sides[entry] ^ 1) * n
-            for k in range(n):
-                loss[k] += leaving[k]
-                pull[k] += min(leaving[k], entering[k])
-        # Pivots are built from sums of positive terms, so thin layers cost no digits.
-        for k in range(n):
-            carried += loss[k]
-            per_pivot = 1.0 / (carried + self.matrix.down[at + k])
-            self.per_pivot[at + k] = per_pivot
-            self.carry_down[at + k] = self.matrix.down[at + k] * per_pivot
-            self.carry_up[at + k] = self.matrix.up[at + k] * per_pivot
-            carried = carried * self.matrix.up[at + k] * per_pivot
-        solve_column(n, self.per_pivot + at, self.carry_down + at, self.carry_up + at, pull)
-        for k in range(n):
-            stiffness = max(stiffness, pull[k])
-        self.stiffness[face] = stiffness
-
-    cdef void coarsen(self) noexcept nogil:
-        """Sum the couplings. The diffusive part of an edge's shrinks, as the merged centres lie further apart."""
-        cdef index n = self.height, face, edge, entry, at, k
-        cdef Couplings coarse = self.coarser.matrix
-        cdef double shared
-        for face in prange(self.coarser.faces, num_threads=self.threads, schedule="static"):
-            memset(coarse.own + face * n, 0, n * sizeof(double))
-            memset(coarse.down + face * n, 0, n * sizeof(double))
-            memset(coarse.up + face * n, 0, n * sizeof(double))
-            for entry in range(self.child_start[face], self.child_start[face + 1]):
-                add(n, self.matrix.own + self.child[entry] * n, coarse.own + face * n)
-                add(n, self.matrix.down + self.child[entry] * n, coarse.down + face * n)
-                add(n, self.matrix.up + self.child[entry] * n, coarse.up + face * n)
-        for edge in prange(self.coarser.edges, num_threads=self.threads, schedule="static"):
-            at = 2 * edge * n
-            memset(coarse.lateral + at, 0, 2 * n * sizeof(double))
-            for entry in range(self.member_start[edge], self.member_start[edge + 1]):
-                add(n, self.matrix.lateral + self.member[entry] * n, coarse.lateral + at)
-                add(n, self.matrix.lateral + (self.member[entry] ^ 1) * n, coarse.lateral + at + n)
-            for k in range(at, at + n):
-                shared = (1.0 - self.shortening[edge]) * min(coarse.lateral[k], coarse.lateral[k + n])
-                coarse.lateral[k] -= shared
-                coarse.lateral[k + n] -= shared
 
     cdef void cycle(self, const double* right, double* x, bint from_zero) noexcept nogil:
         """Improve x by a W-cycle."""
-        cdef index face, n = self.height
         cdef const double* old = NULL if from_zero else x
         if from_zero and not self.coupled:
             self.sweep(right, NULL, x, True)
             return
         self.sweep(right, old, self.smoothed, True)
         if self.stiff:
-            for face in prange(self.coarser.faces, num_threads=self.threads, schedule="static"):
-                self.pass_down(face, old, self.smoothed)
+            self.spread(<Pass>pass_down, self.coarser.faces, old, self.coarser.right)
             self.coarser.cycle(self.coarser.right, self.coarser.solution, True)
             if self.coarser.stiff and 3 * self.coarser.faces <= self.faces:
                 self.coarser.cycle(self.coarser.right, self.coarser.solution, False)
-            for face in prange(self.faces, num_threads=self.threads, schedule="static"):
-                add(n, self.coarser.solution + self.parent[face] * n, self.smoothed + face * n)
+            self.spread(<Pass>pass_up, self.faces, self.coarser.solution, self.smoothed)
         self.sweep(right, self.smoothed, x, False)
 
     cdef void sweep(self, const double* right, const double* old, double* new, bint forward) noexcept nogil:
-        cdef index block, begin, end, face
-        for block in prange((self.faces + BLOCK - 1) // BLOCK, num_threads=self.threads, schedule="static"):
-            begin = block * BLOCK
-            end = min(begin + BLOCK, self.faces)
-            if forward:
-                for face in range(begin, end):
-                    self.relax(face, begin, face, right, old, new)
-            else:
-                for face in range(end - 1, begin - 1, -1):
-                    self.relax(face, face + 1, end, right, old, new)
+        self.old, self.forward = old, forward
+        self.spread(<Pass>sweep_blocks, (self.faces + BLOCK - 1) // BLOCK, right, new)
 
-    cdef void relax(self, index face, index begin, index end, const double* right, const double* old,
-                    double* new) noexcept nogil:
-        """Solve one column. Neighbours in [begin, end) are already new; NULL stands for an old guess of zero."""
-        cdef index n = self.height, at = face * n, entry, other, k
-        cdef const double* values
+
+# Loops over a column cost more to start than to run if it is short, so passes have copies for the heights of
+# overland flow alone, and of a two-layer soil under it.
+
+cdef vector_loop factor_columns(Level self, Part part) noexcept nogil:
+    cdef index face
+    cdef double* scratch = self.scratch + part.thread * (2 * self.height + 16)
+    for face in range(part.begin, part.end):
+        if self.height == 1:
+            factor_column(self, 1, face, scratch)
+        elif self.height == 3:
+            factor_column(self, 3, face, scratch)
+        else:
+            factor_column(self, self.height, face, scratch)
+
+
+cdef inline void factor_column(Level self, index n, index face, double* scratch) noexcept nogil:
+    cdef index at = face * n, entry, k
+    cdef double* loss = scratch
+    cdef double* pull = scratch + n
+    cdef const double* leaving
+    cdef const double* entering
+    cdef double carried = 0.0, per_pivot, stiffness = 0.0
+    fill(n, self.matrix.own + at, loss)
+    fill(n, NULL, pull)
+    for entry in range(self.side_start[face], self.side_start[face + 1]):
+        leaving = self.matrix.lateral + self.sides[entry] * n
+        entering = self.matrix.lateral + (self.sides[entry] ^ 1) * n
         for k in range(n):
-            new[at + k] = right[at + k]
+            loss[k] += leaving[k]
+            pull[k] += min(leaving[k], entering[k])
+    # Pivots are built from sums of positive terms, so thin layers cost no digits.
+    for k in range(n):
+        carried += loss[k]
+        per_pivot = 1.0 / (carried + self.matrix.down[at + k])
+        self.per_pivot[at + k] = per_pivot
+        self.carry_down[at + k] = self.matrix.down[at + k] * per_pivot
+        self.carry_up[at + k] = self.matrix.up[at + k] * per_pivot
+        carried = carried * self.matrix.up[at + k] * per_pivot
+    solve_column(n, self.per_pivot + at, self.carry_down + at, self.carry_up + at, pull)
+    for k in range(n):
+        stiffness = max(stiffness, pull[k])
+    self.stiffness[face] = stiffness
+
+
+cdef vector_loop merge_columns(Level self, Part part) noexcept nogil:
+    cdef index n = self.height, face, entry
+    cdef Couplings coarse = self.coarser.matrix
+    fill((part.end - part.begin) * n, NULL, coarse.own + part.begin * n)
+    fill((part.end - part.begin) * n, NULL, coarse.down + part.begin * n)
+    fill((part.end - part.begin) * n, NULL, coarse.up + part.begin * n)
+    for face in range(part.begin, part.end):
+        for entry in range(self.child_start[face], self.child_start[face + 1]):
+            add(n, self.matrix.own + self.child[entry] * n, coarse.own + face * n)
+            add(n, self.matrix.down + self.child[entry] * n, coarse.down + face * n)
+            add(n, self.matrix.up + self.child[entry] * n, coarse.up + face * n)
+
+
+cdef vector_loop merge_edges(Level self, Part part) noexcept nogil:
+    """Sum the couplings. Their diffusive part shrinks, as the merged centres lie further apart."""
+    cdef index n = self.height, edge, entry, at, k
+    cdef double* lateral = self.coarser.matrix.lateral
+    cdef double shared
+    fill(2 * (part.end - part.begin) * n, NULL, lateral + 2 * part.begin * n)
+    for edge in range(part.begin, part.end):
+        at = 2 * edge * n
+        for entry in range(self.member_start[edge], self.member_start[edge + 1]):
+            add(n, self.matrix.lateral + self.member[entry] * n, lateral + at)
+            add(n, self.matrix.lateral + (self.member[entry] ^ 1) * n, lateral + at + n)
+        for k in range(at, at + n):
+            shared = (1.0 - self.shortening[edge]) * min(lateral[k], lateral[k + n])
+            lateral[k] -= shared
+            lateral[k + n] -= shared
+
+
+cdef vector_loop sweep_blocks(Level self, Part part) noexcept nogil:
+    cdef index block
+    for block in range(part.begin, part.end):
+        if self.height == 1:
+            sweep_block(self, 1, block, part.given, part.out)
+        elif self.height == 3:
+            sweep_block(self, 3, block, part.given, part.out)
+        else:
+            sweep_block(self, self.height, block, part.given, part.out)
+
+
+cdef inline void sweep_block(Level self, index n, index block, const double* right, double* new) noexcept nogil:
+    """Solve each column. Neighbours in [begin, end) are already new; an old guess of NULL stands for zero."""
+    cdef index first = block * BLOCK, last = min(first + BLOCK, self.faces), step, face, begin, end, at, entry, other
+    cdef const double* values
+    for step in range(last - first):
+        face = first + step if self.forward else last - 1 - step
+        begin, end, at = first if self.forward else face + 1, face if self.forward else last, face * n
+        fill(n, right + at, new + at)
         for entry in range(self.side_start[face], self.side_start[face + 1]):
             other = self.across[entry]
-            values = <const double*>new if begin <= other < end else old
-            if values == NULL:
-                continue
-            if n == 1:
-                new[at] += self.matrix.lateral[self.sides[entry] ^ 1] * values[other]
-            else:
+            values = <const double*>new if begin <= other < end else self.old
+            if values != NULL:
                 add_product(n, self.matrix.lateral + (self.sides[entry] ^ 1) * n, values + other * n, new + at)
         solve_column(n, self.per_pivot + at, self.carry_down + at, self.carry_up + at, new + at)
 
-    cdef void pass_down(self, index coarse_face, const double* old, const double* new) noexcept nogil:
-        """Sum the residual that a forward sweep left: the later moves of the neighbours that it saw old."""
-        cdef index n = self.height, child, face, entry, other, k
-        cdef double* out = self.coarser.right + coarse_face * n
-        cdef const double* entering
-        memset(out, 0, n * sizeof(double))
-        for child in range(self.child_start[coarse_face], self.child_start[coarse_face + 1]):
-            face = self.child[child]
-            for entry in range(self.side_start[face], self.side_start[face + 1]):
-                other = self.across[entry]
-                if face - face % BLOCK <= other < face:
-                    continue
-                entering = self.matrix.lateral + (self.sides[entry] ^ 1) * n
-                if old == NULL:
-                    add_product(n, entering, new + other * n, out)
-                else:
-                    for k in range(n):
-                        out[k] += entering[k] * (new[other * n + k] - old[other * n + k])
+
+cdef vector_loop pass_down(Level self, Part part) noexcept nogil:
+    cdef index face
+    fill((part.end - part.begin) * self.height, NULL, part.out + part.begin * self.height)
+    for face in range(part.begin, part.end):
+        if self.height == 1:
+            sum_residual(self, 1, face, part.given, part.out + face)
+        elif self.height == 3:
+            sum_residual(self, 3, face, part.given, part.out + 3 * face)
+        else:
+            sum_residual(self, self.height, face, part.given, part.out + self.height * face)
+
+
+cdef inline void sum_residual(Level self, index n, index coarse_face, const double* old, output out) noexcept nogil:
+    """What a forward sweep left: the later moves of the neighbours that it saw old."""
+    cdef index child, face, entry, other, k
+    cdef const double* entering
+    for child in range(self.child_start[coarse_face], self.child_start[coarse_face + 1]):
+        face = self.child[child]
+        for entry in range(self.side_start[face], self.side_start[face + 1]):
+            other = self.across[entry]
+            if face - face % BLOCK <= other < face:
+                continue
+            entering = self.matrix.lateral + (self.sides[entry] ^ 1) * n
+            for k in range(n):
+                out[k] += entering[k] * (self.smoothed[other * n + k] - (old[other * n + k] if old else 0.0))
+
+
+cdef vector_loop pass_up(Level self, Part part) noexcept nogil:
+    cdef index n = self.height, face
+    for face in range(part.begin, part.end):
+        add(n, part.given + self.parent[face] * n, part.out + face * n)

@@ -5,14 +5,15 @@ part across the edge, and d the flowing depth at the edge, reconstructed from th
 Water moves along passages, from a first face to a second one or out of the domain.
 """
 
-from cython.parallel cimport prange
+cimport cython
 from libc.math cimport cbrt, fabs, sqrt
 
 import numpy as np
 
-from pyihm._kernels.arrays cimport index
+from pyihm._kernels.arrays cimport index, vector_loop
 from pyihm._kernels.sheet cimport Gradients, SurfaceWater, Vector, dot
 from pyihm._kernels.smoothing cimport FLAT_SLOPE, GRAVITY, Sloped, per_root, saturate, smoothstep, swung
+from pyihm._kernels.team cimport Part, Pass
 from pyihm._kernels.term cimport Couplings, Term
 
 # A spill carries only the depth beyond this many times that of the face's highest neighbour.
@@ -74,6 +75,7 @@ cdef inline Sloped conveyed(double depth) noexcept nogil:
     return Sloped(depth * root * root, 5.0 / 3.0 * root * root)
 
 
+@cython.final
 cdef class Overland(Term):
     """Follows its SurfaceWater in the list of terms, and reads the gradients from it."""
 
@@ -89,6 +91,7 @@ cdef class Overland(Term):
     cdef double* flow
     cdef double* flow_change
     cdef Linear* linear
+    cdef bint exact
 
     def __init__(self, SurfaceWater sheet not None, *, law, ends, bank, geometry, outer_depth, side_start, sides,
                  flow):
@@ -111,16 +114,13 @@ cdef class Overland(Term):
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
-        cdef index passage
-        for passage in prange(self.passages, num_threads=self.threads, schedule="static", chunksize=256):
-            self.flow[passage] = self.evaluate_passage(passage, u, exact)
-        self.gather(self.flow, inflow)
+        self.exact = exact
+        self.spread(<Pass>evaluate_passages, self.passages, u, self.flow)
+        self.spread(<Pass>gather, self.faces, self.flow, inflow)
 
     cdef void tangent(self, const double* v, double* out) noexcept nogil:
-        cdef index passage
-        for passage in prange(self.passages, num_threads=self.threads, schedule="static"):
-            self.flow_change[passage] = self.vary_passage(passage, v)
-        self.gather(self.flow_change, out)
+        self.spread(<Pass>vary_passages, self.passages, v, self.flow_change)
+        self.spread(<Pass>gather, self.faces, self.flow_change, out)
 
     cdef void couple(self, Couplings* matrix) noexcept nogil:
         cdef index passage, slot
@@ -133,12 +133,6 @@ cdef class Overland(Term):
                 matrix.lateral[slot + self.height] = max(linear.by_level - linear.by_depth[1], 0.0)
             else:
                 matrix.own[self.ends[2 * passage] * self.height] += max(linear.by_level + linear.by_depth[0], 0.0)
-
-    cdef void gather(self, const double* flow, double* out) noexcept nogil:
-        cdef index face, entry
-        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
-            for entry in range(self.side_start[face], self.side_start[face + 1]):
-                out[face * self.height] += (2 * (self.sides[entry] & 1) - 1) * flow[self.sides[entry] >> 1]
 
     cdef double evaluate_passage(self, index passage, const double* u, bint exact) noexcept nogil:
         cdef Linear* linear = self.linear + passage
@@ -257,6 +251,30 @@ cdef class Overland(Term):
                 if linear.upstream == end:
                     total += linear.by_reconstruction * dot(change.limited, shape.reach[end])
         return total
+
+
+cdef vector_loop evaluate_passages(Overland self, Part part) noexcept nogil:
+    cdef index passage
+    for passage in range(part.begin, part.end):
+        part.out[passage] = self.evaluate_passage(passage, part.given, self.exact)
+
+
+cdef vector_loop vary_passages(Overland self, Part part) noexcept nogil:
+    cdef index passage
+    cdef bint dry
+    for passage in range(part.begin, part.end):
+        dry = self.flow[passage] == 0.0 and self.linear[passage].by_level == 0.0
+        part.out[passage] = 0.0 if dry else self.vary_passage(passage, part.given)
+
+
+cdef void gather(Overland self, Part part) noexcept nogil:
+    cdef index face, entry
+    cdef double total
+    for face in range(part.begin, part.end):
+        total = 0.0
+        for entry in range(self.side_start[face], self.side_start[face + 1]):
+            total += (2 * (self.sides[entry] & 1) - 1) * part.given[self.sides[entry] >> 1]
+        part.out[face * self.height] += total
 
 
 cdef inline double edge_depth(const Gradients* face, Vector reach, Linear* linear, int end) noexcept nogil:

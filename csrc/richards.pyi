@@ -19,6 +19,7 @@ class Richards(Term):
         cross: CrossTerms | None,
         *,
         allowance: float,
+        crookedness: float,
         elevation: Array,
         curve: Array,
         vertical_conductance: Array,

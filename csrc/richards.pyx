@@ -6,15 +6,20 @@ has a ghost column as its second face. Each pass writes only its own face, node 
 result does not depend on the number of threads.
 """
 
-from cython.parallel cimport prange, threadid
-from libc.string cimport memcpy, memset
+cimport cython
+from libc.math cimport sqrt
+from libc.string cimport memset
 
 from pyihm._kernels.arrays cimport index, output, vector_loop
 from pyihm._kernels.cross_terms cimport CrossTerms, Reconstruction
 from pyihm._kernels.darcy cimport FaceFlow, face_flow, flow_between_soils, flow_in_soil_of
 from pyihm._kernels.exchange cimport exchange_flow
 from pyihm._kernels.soil cimport SoilCells
+from pyihm._kernels.team cimport Part, Pass
 from pyihm._kernels.term cimport Couplings, Term
+
+# Newton's first iterations leave out cross terms that are below this share of the rest of its matrix.
+cdef double WEAK_CROSS_TERMS = 0.15
 
 
 cpdef enum Condition:
@@ -40,7 +45,7 @@ cdef inline void record(Flows flows, index at, double conductance, FaceFlow flow
     flows.by_drive[at] = conductance * flow.drive
 
 
-cdef vector_loop flows_between(index count, double allowance, const double* conductance, const double* drive,
+cdef inline void flows_between(index count, double allowance, const double* conductance, const double* drive,
                                const double* pressure1, const double* kr1, const double* slope1,
                                const double* pressure2, const double* kr2, const double* slope2,
                                output value, output first, output second, output by_drive) noexcept nogil:
@@ -54,7 +59,7 @@ cdef vector_loop flows_between(index count, double allowance, const double* cond
         by_drive[k] = conductance[k] * flow.drive
 
 
-cdef vector_loop lateral_cross(index n, const double* skew, const double* start, const double* end,
+cdef inline void lateral_cross(index n, const double* skew, const double* start, const double* end,
                                const double* climb, const double* rise1, const double* rise2,
                                const double* trust1, const double* trust2, output out) noexcept nogil:
     cdef index k
@@ -62,14 +67,15 @@ cdef vector_loop lateral_cross(index n, const double* skew, const double* start,
         out[k] = trust1[k] * trust2[k] * (skew[k] * (end[k] - start[k]) + climb[k] * (rise1[k] + rise2[k]))
 
 
-cdef vector_loop vary_flows(index count, Flows flows, index at, const double* v1, const double* v2,
+cdef inline void vary_flows(index count, Flows flows, index at, const double* v1, const double* v2,
                             const double* cross, output out) noexcept nogil:
     cdef index k
     for k in range(count):
-        out[k] = flows.first[at + k] * v1[k] - flows.second[at + k] * v2[k] + flows.by_drive[at + k] * cross[k]
+        out[k] = (flows.first[at + k] * v1[k] - flows.second[at + k] * v2[k]
+                  + (flows.by_drive[at + k] * cross[k] if cross else 0.0))
 
 
-cdef vector_loop gather(index n, index count, const int* sides, const double* flow, output out) noexcept nogil:
+cdef inline void gather(index n, index count, const int* sides, const double* flow, output out) noexcept nogil:
     cdef index entry, k
     cdef double sign
     cdef const double* row
@@ -80,18 +86,20 @@ cdef vector_loop gather(index n, index count, const int* sides, const double* fl
             out[k] += sign * row[k]
 
 
-cdef vector_loop copy_positive(index n, const double* values, output out) noexcept nogil:
+cdef inline void copy_positive(index n, const double* values, output out) noexcept nogil:
     cdef index k
     for k in range(n):
         out[k] = max(values[k], 0.0)
 
 
+@cython.final
 cdef class Richards(Term):
     """Follows its SoilCells in the list of terms, and reads kr from it."""
 
     cdef SoilCells soil
     cdef CrossTerms cross  # None where every cross term vanishes
-    cdef bint crossed
+    cdef bint crossed, tilted
+    cdef double crookedness  # the largest cross term over its two-point one, for gradients of the same size
     cdef index layers, top, inner_edges, ghosts
     cdef double allowance
     cdef const double* elevation  # [column, layer], m
@@ -124,11 +132,13 @@ cdef class Richards(Term):
     cdef double* nothing  # a column of zeros
     cdef double* scratch
     cdef index scratch_size
+    cdef Couplings* matrix  # of the pass under way
+    cdef double* damped  # [thread], padded
 
-    def __init__(self, SoilCells soil not None, CrossTerms cross, *, double allowance, elevation, curve,
-                 vertical_conductance, upper_share, mixed_column, end_condition, end_pressure, end_elevation, rain,
-                 vertical_flow, edge_columns, edge_nodes, mixed_edge, lateral_conductance, first_share, skew, climb,
-                 side_start, sides, side_condition, side_value, lateral_flow):
+    def __init__(self, SoilCells soil not None, CrossTerms cross, *, double allowance, double crookedness, elevation,
+                 curve, vertical_conductance, upper_share, mixed_column, end_condition, end_pressure, end_elevation,
+                 rain, vertical_flow, edge_columns, edge_nodes, mixed_edge, lateral_conductance, first_share, skew,
+                 climb, side_start, sides, side_condition, side_value, lateral_flow):
         Term.__init__(self, soil.faces, soil.height, soil.edges, soil.threads)
         cdef index n = soil.layers, faces = soil.faces, edges = len(edge_columns), ghosts = len(side_condition)
         cdef index levels = faces * (n + 1), panels = edges * n
@@ -139,7 +149,7 @@ cdef class Richards(Term):
         if (not 0 <= self.inner_edges <= self.edges or (edge_columns[:, 0] >= faces).any()
                 or (edge_columns[:self.inner_edges] >= faces).any()):
             raise ValueError("inner edges come first, and a ghost is an edge's second column")
-        self.allowance = allowance
+        self.allowance, self.crookedness, self.tilted = allowance, crookedness, self.crossed and cross.tilted
         self.elevation = self.doubles(elevation, (faces + ghosts) * n)
         self.vertical_conductance = self.doubles(vertical_conductance, levels)
         self.upper_share = self.doubles(upper_share, levels)
@@ -170,83 +180,56 @@ cdef class Richards(Term):
         self.nothing = self.zeros(2 * n + 2)
         self.scratch_size = 7 * n + 32  # padded, so that threads share no cache line
         self.scratch = self.zeros(self.threads * self.scratch_size)
+        self.damped = self.zeros(8 * self.threads)
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
-        cdef index item, damped = 0
+        cdef index item
+        cdef bint damped = False
         for item in range(self.ghosts):
             self.evaluate_ghost(item)
         if self.crossed:
-            for item in prange(self.faces, num_threads=self.threads, schedule="static"):
-                self.load_column(item, u + item * self.height + self.top)
-            for item in prange(self.cross.nodes, num_threads=self.threads, schedule="static"):
-                self.cross.interpolate(item, &self.cross.state, True)
-        for item in prange(self.faces, num_threads=self.threads, schedule="static"):
-            damped += self.evaluate_column(item, u, inflow, self.scratch + threadid() * self.scratch_size)
+            self.spread(<Pass>load_columns, self.faces, u, NULL)
+            self.cross.interpolate(&self.cross.state, self.threads)
+        self.spread(<Pass>evaluate_columns, self.faces, u, inflow)
         if self.crossed:
+            for item in range(self.threads):
+                damped |= self.damped[8 * item] > 0.0
+                self.damped[8 * item] = 0.0
             if self.cross.damped and not damped:
                 memset(self.cross.change.trust, 0, self.faces * self.layers * sizeof(double))
-            self.cross.damped = damped > 0
-        for item in prange(self.inner_edges + self.ghosts, num_threads=self.threads, schedule="static"):
-            self.evaluate_edge(item, u, self.scratch + threadid() * self.scratch_size)
-        self.gather_lateral(self.lateral.value, inflow)
+            self.cross.damped = damped
+        self.spread(<Pass>evaluate_edges, self.inner_edges + self.ghosts, u, NULL)
+        self.spread(<Pass>gather_lateral, self.faces, self.lateral.value, inflow)
 
     cdef void tangent(self, const double* v, double* out) noexcept nogil:
-        cdef index item
-        if self.crossed:
-            for item in prange(self.faces, num_threads=self.threads, schedule="static"):
-                self.load_change(item, v + item * self.height + self.top)
-            for item in range(self.ghosts):
-                self.vary_ghost(item, v)
-            for item in prange(self.cross.nodes, num_threads=self.threads, schedule="static"):
-                self.cross.interpolate(item, &self.cross.change, self.cross.damped)
-        for item in prange(self.faces, num_threads=self.threads, schedule="static"):
-            self.vary_column(item, v, out, self.scratch + threadid() * self.scratch_size)
-        for item in prange(self.inner_edges + self.ghosts, num_threads=self.threads, schedule="static"):
-            self.vary_edge(item, v, self.scratch + threadid() * self.scratch_size)
-        self.gather_lateral(self.lateral_change, out)
+        cdef index ghost
+        if not self.crossed:
+            self.spread(<Pass>vary_two_point, self.faces, v, out)
+            return
+        self.spread(<Pass>load_changes, self.faces, v, NULL)
+        for ghost in range(self.ghosts):
+            self.vary_ghost(ghost, v)
+        self.cross.interpolate(&self.cross.change, self.threads)
+        self.spread(<Pass>vary_columns, self.faces, v, out)
+        self.spread(<Pass>vary_edges, self.inner_edges + self.ghosts, v, NULL)
+        self.spread(<Pass>gather_lateral, self.faces, self.lateral_change, out)
+
+    cdef void rough_tangent(self, const double* v, double* out, double stiffness) noexcept nogil:
+        if self.crookedness * sqrt(min(stiffness, 1.0)) < WEAK_CROSS_TERMS:
+            self.spread(<Pass>vary_two_point, self.faces, v, out)
+        else:
+            self.tangent(v, out)
 
     cdef void couple(self, Couplings* matrix) noexcept nogil:
-        cdef index n = self.layers, face, edge, slot, level, k
-        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
-            slot = face * self.height + self.top
-            level = face * (n + 1)
-            copy_positive(n - 1, self.vertical.first + level + 1, matrix.down + slot)
-            copy_positive(n - 1, self.vertical.second + level + 1, matrix.up + slot)
-            matrix.own[slot + n - 1] += max(self.vertical.first[level + n], 0.0)
-            if self.end_condition[2 * face] == EXCHANGE:
-                matrix.down[slot - 1] = max(self.vertical.first[level], 0.0)
-                matrix.up[slot - 1] = max(self.vertical.second[level], 0.0)
-            else:
-                matrix.own[slot] += max(self.vertical.second[level], 0.0)
-        for edge in prange(self.inner_edges, num_threads=self.threads, schedule="static"):
-            slot = 2 * edge * self.height + self.top
-            copy_positive(n, self.lateral.first + edge * n, matrix.lateral + slot)
-            copy_positive(n, self.lateral.second + edge * n, matrix.lateral + slot + self.height)
+        cdef index n = self.layers, edge, slot, k
+        self.matrix = matrix
+        self.spread(<Pass>couple_columns, self.faces, NULL, NULL)
+        self.spread(<Pass>couple_edges, self.inner_edges, NULL, matrix.lateral)
         for edge in range(self.inner_edges, self.inner_edges + self.ghosts):
             slot = self.edge_columns[2 * edge] * self.height + self.top
             for k in range(n):
                 matrix.own[slot + k] += max(self.lateral.first[edge * n + k], 0.0)
-
-    cdef void gather_lateral(self, const double* flow, double* out) noexcept nogil:
-        cdef index face
-        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
-            gather(self.layers, self.side_start[face + 1] - self.side_start[face], self.sides + self.side_start[face],
-                   flow, out + face * self.height + self.top)
-
-    cdef void load_column(self, index face, const double* pressure) noexcept nogil:
-        cdef index k, cell = face * self.layers
-        for k in range(self.layers):
-            self.cross.state.head[cell + k] = pressure[k] + self.elevation[cell + k]
-        for k in range(self.layers):
-            self.cross.state.resistance[cell + k] = 1.0 / self.soil.kr[cell + k]
-
-    cdef void load_change(self, index face, const double* v) noexcept nogil:
-        cdef index k, cell = face * self.layers
-        memcpy(self.cross.change.head + cell, v, self.layers * sizeof(double))
-        if self.cross.damped:
-            for k in range(self.layers):
-                self.cross.change.resistance[cell + k] = self.resistance_slope(cell + k) * v[k]
 
     cdef inline double resistance_slope(self, index cell) noexcept nogil:
         return -self.soil.kr_slope[cell] * self.cross.state.resistance[cell] * self.cross.state.resistance[cell]
@@ -277,9 +260,10 @@ cdef class Richards(Term):
                 self.cross.change.resistance[self.faces * n + at] = change
                 self.cross.change.head[self.faces * n + at] = self.side_value[at] * change
 
-    cdef bint evaluate_column(self, index face, const double* u, double* inflow, double* scratch) noexcept nogil:
+    cdef bint evaluate_column(self, index n, index face, const double* u, double* inflow,
+                              double* scratch) noexcept nogil:
         """Flow through the column's horizontal faces. Says whether its cross terms are damped."""
-        cdef index n = self.layers, cell = face * n, level = face * (n + 1), slot = face * self.height + self.top, k
+        cdef index cell = face * n, level = face * (n + 1), slot = face * self.height + self.top, k
         cdef const double* pressure = u + slot
         cdef const double* z = self.elevation + cell
         cdef const double* kr = self.soil.kr + cell
@@ -291,6 +275,7 @@ cdef class Richards(Term):
         cdef bint damped = False
         if self.crossed:
             damped = self.cross.judge_trust(face, scratch)
+        if self.tilted:
             offset = self.cross.offsets(face, &self.cross.state, scratch)
         for k in range(1, n):
             drive[k] = (pressure[k - 1] + z[k - 1]) - (pressure[k] + z[k]) - offset[n + k - 1] - offset[k]
@@ -322,47 +307,52 @@ cdef class Richards(Term):
                    flow_in_soil_of(self.soil, cell + n - 1, drive[n], pressure[n - 1], outside, self.allowance))
         for k in range(n):
             inflow[slot + k] += self.vertical.value[level + k] - self.vertical.value[level + k + 1]
-        if self.crossed:
+        if self.tilted:
             self.cross.find_rise(face, &self.cross.state, drive, self.upper_share + level, offset)
         return damped
 
-    cdef void vary_column(self, index face, const double* v, double* out, double* scratch) noexcept nogil:
-        cdef index n = self.layers, level = face * (n + 1), slot = face * self.height + self.top, k
+    cdef void vary_column(self, index n, index face, const double* v, double* out, double* scratch,
+                          bint crossed) noexcept nogil:
+        cdef index level = face * (n + 1), slot = face * self.height + self.top, k
         cdef const double* change = v + slot
         cdef const double* offset = self.nothing
         cdef double* drive = scratch + 4 * n
         cdef double* flow = drive + n + 1
         cdef bint exchanges = self.end_condition[2 * face] == EXCHANGE
-        if self.crossed:
-            if self.cross.damped:
-                self.cross.vary_trust(face, scratch)
+        if crossed and self.cross.damped:
+            self.cross.vary_trust(face, scratch)
+        if crossed and self.tilted:
             offset = self.cross.offsets(face, &self.cross.change, scratch)
-        for k in range(1, n):
-            drive[k] = -offset[n + k - 1] - offset[k]
-        vary_flows(n - 1, self.vertical, level + 1, change, change + 1, drive + 1, flow + 1)
-        flow[0] = -self.vertical.second[level] * change[0] - self.vertical.by_drive[level] * offset[0]
-        flow[n] = (self.vertical.first[level + n] * change[n - 1]
-                   - self.vertical.by_drive[level + n] * offset[2 * n - 1])
+            for k in range(1, n):
+                drive[k] = -offset[n + k - 1] - offset[k]
+            vary_flows(n - 1, self.vertical, level + 1, change, change + 1, drive + 1, flow + 1)
+            flow[0] = -self.vertical.by_drive[level] * offset[0]
+            flow[n] = -self.vertical.by_drive[level + n] * offset[2 * n - 1]
+        else:
+            vary_flows(n - 1, self.vertical, level + 1, change, change + 1, NULL, flow + 1)
+            flow[0] = flow[n] = 0.0
+        flow[0] -= self.vertical.second[level] * change[0]
+        flow[n] += self.vertical.first[level + n] * change[n - 1]
         if exchanges:
             flow[0] += self.vertical.first[level] * v[slot - 1]
             out[slot - 1] -= flow[0]
         for k in range(n):
             out[slot + k] += flow[k] - flow[k + 1]
-        if self.crossed:
+        if crossed and self.tilted:
             for k in range(1, n):
                 drive[k] += change[k - 1] - change[k]
             drive[0] = -change[0] - offset[0] if self.end_condition[2 * face] == HEAD else 0.0
             drive[n] = change[n - 1] - offset[2 * n - 1] if self.end_condition[2 * face + 1] == HEAD else 0.0
             self.cross.find_rise(face, &self.cross.change, drive, self.upper_share + level, offset)
 
-    cdef inline void edge_cross_terms(self, index edge, Reconstruction* field, double* out) noexcept nogil:
-        cdef index n = self.layers, one = self.edge_columns[2 * edge] * n, two = self.edge_columns[2 * edge + 1] * n
+    cdef inline void edge_cross_terms(self, index n, index edge, Reconstruction* field, double* out) noexcept nogil:
+        cdef index one = self.edge_columns[2 * edge] * n, two = self.edge_columns[2 * edge + 1] * n
         lateral_cross(n, self.skew + edge * n, field.node_head + self.edge_nodes[2 * edge] * n,
                       field.node_head + self.edge_nodes[2 * edge + 1] * n, self.climb + edge * n, field.rise + one,
                       field.rise + two, self.cross.state.trust + one, self.cross.state.trust + two, out)
 
-    cdef void evaluate_edge(self, index edge, const double* u, double* drive) noexcept nogil:
-        cdef index n = self.layers, at = edge * n, k
+    cdef void evaluate_edge(self, index n, index edge, const double* u, double* drive) noexcept nogil:
+        cdef index at = edge * n, k
         cdef index face1 = self.edge_columns[2 * edge], face2 = self.edge_columns[2 * edge + 1]
         cdef index one = face1 * n, two = face2 * n
         cdef const double* pressure1 = u + face1 * self.height + self.top
@@ -373,7 +363,7 @@ cdef class Richards(Term):
         if edge < self.inner_edges:
             pressure2, kr2, slope2 = u + face2 * self.height + self.top, self.soil.kr + two, self.soil.kr_slope + two
         if self.crossed:
-            self.edge_cross_terms(edge, &self.cross.state, cross)
+            self.edge_cross_terms(n, edge, &self.cross.state, cross)
         for k in range(n):
             drive[k] = (pressure1[k] + self.elevation[one + k]) - (pressure2[k] + self.elevation[two + k]) + cross[k]
         flows_between(n, self.allowance, self.lateral_conductance + at, drive, pressure1, self.soil.kr + one,
@@ -386,17 +376,132 @@ cdef class Richards(Term):
                            flow_between_soils(self.soil, one + k, two + k, self.first_share[at + k], drive[k],
                                               pressure1[k], pressure2[k], self.allowance))
 
-    cdef void vary_edge(self, index edge, const double* v, double* scratch) noexcept nogil:
-        cdef index n = self.layers, at = edge * n, k
-        cdef index face1 = self.edge_columns[2 * edge], face2 = self.edge_columns[2 * edge + 1]
-        cdef const double* cross = self.nothing
-        cdef const double* trust
-        if self.crossed:
-            self.edge_cross_terms(edge, &self.cross.change, scratch)
-            cross, trust = scratch, self.cross.change.trust
-            if self.cross.damped:
-                for k in range(n):
-                    scratch[k] += self.lateral_cross_terms[at + k] * (trust[face1 * n + k] + trust[face2 * n + k])
-        vary_flows(n, self.lateral, at, v + face1 * self.height + self.top,
-                   v + face2 * self.height + self.top if edge < self.inner_edges else self.nothing, cross,
+    cdef void vary_edge(self, index n, index edge, const double* v, double* cross) noexcept nogil:
+        cdef index at = edge * n, face1 = self.edge_columns[2 * edge], face2 = self.edge_columns[2 * edge + 1], k
+        cdef const double* trust = self.cross.change.trust
+        self.edge_cross_terms(n, edge, &self.cross.change, cross)
+        if self.cross.damped:
+            for k in range(n):
+                cross[k] += self.lateral_cross_terms[at + k] * (trust[face1 * n + k] + trust[face2 * n + k])
+        vary_flows(n, self.lateral, at, v + face1 * self.height + self.top, self.second_of(edge, v), cross,
                    self.lateral_change + at)
+
+    cdef inline const double* second_of(self, index edge, const double* v) noexcept nogil:
+        return v + self.edge_columns[2 * edge + 1] * self.height + self.top if edge < self.inner_edges else self.nothing
+
+    cdef void vary_sides(self, index n, index face, const double* v, output out) noexcept nogil:
+        """Two-point terms are cheaper to work out from both sides of an edge than to store."""
+        cdef index entry, edge, k
+        cdef const double* v1
+        cdef const double* v2
+        cdef double sign
+        for entry in range(self.side_start[face], self.side_start[face + 1]):
+            edge, sign = self.sides[entry] >> 1, 1.0 if self.sides[entry] & 1 else -1.0
+            v1, v2 = v + self.edge_columns[2 * edge] * self.height + self.top, self.second_of(edge, v)
+            for k in range(n):
+                out[k] += sign * (self.lateral.first[edge * n + k] * v1[k] - self.lateral.second[edge * n + k] * v2[k])
+
+
+# The passes. Most have a copy for one layer, where loops cost more to start than to run.
+
+cdef vector_loop load_columns(Richards self, Part part) noexcept nogil:
+    cdef index n = self.layers, face, k
+    for face in range(part.begin, part.end):
+        for k in range(n):
+            self.cross.state.head[face * n + k] = (part.given[face * self.height + self.top + k]
+                                                   + self.elevation[face * n + k])
+    for k in range(part.begin * n, part.end * n):
+        self.cross.state.resistance[k] = 1.0 / self.soil.kr[k]
+
+
+cdef vector_loop load_changes(Richards self, Part part) noexcept nogil:
+    cdef index n = self.layers, face, k
+    for face in range(part.begin, part.end):
+        for k in range(n):
+            self.cross.change.head[face * n + k] = part.given[face * self.height + self.top + k]
+    for k in range(part.begin * n, part.end * n if self.cross.damped else 0):
+        self.cross.change.resistance[k] = self.resistance_slope(k) * self.cross.change.head[k]
+
+
+cdef vector_loop evaluate_columns(Richards self, Part part) noexcept nogil:
+    cdef double* scratch = self.scratch + part.thread * self.scratch_size
+    cdef index face
+    for face in range(part.begin, part.end):
+        if (self.evaluate_column(1, face, part.given, part.out, scratch) if self.layers == 1
+                else self.evaluate_column(self.layers, face, part.given, part.out, scratch)):
+            self.damped[8 * part.thread] = 1.0
+
+
+cdef vector_loop evaluate_edges(Richards self, Part part) noexcept nogil:
+    cdef double* scratch = self.scratch + part.thread * self.scratch_size
+    cdef index edge
+    for edge in range(part.begin, part.end):
+        if self.layers == 1:
+            self.evaluate_edge(1, edge, part.given, scratch)
+        else:
+            self.evaluate_edge(self.layers, edge, part.given, scratch)
+
+
+cdef vector_loop gather_lateral(Richards self, Part part) noexcept nogil:
+    cdef index face, start, count
+    for face in range(part.begin, part.end):
+        start, count = self.side_start[face], self.side_start[face + 1] - self.side_start[face]
+        if self.layers == 1:
+            gather(1, count, self.sides + start, part.given, part.out + face * self.height + self.top)
+        else:
+            gather(self.layers, count, self.sides + start, part.given, part.out + face * self.height + self.top)
+
+
+cdef vector_loop vary_columns(Richards self, Part part) noexcept nogil:
+    cdef double* scratch = self.scratch + part.thread * self.scratch_size
+    cdef index face
+    for face in range(part.begin, part.end):
+        if self.layers == 1:
+            self.vary_column(1, face, part.given, part.out, scratch, True)
+        else:
+            self.vary_column(self.layers, face, part.given, part.out, scratch, True)
+
+
+cdef vector_loop vary_edges(Richards self, Part part) noexcept nogil:
+    cdef double* scratch = self.scratch + part.thread * self.scratch_size
+    cdef index edge
+    for edge in range(part.begin, part.end):
+        if self.layers == 1:
+            self.vary_edge(1, edge, part.given, scratch)
+        else:
+            self.vary_edge(self.layers, edge, part.given, scratch)
+
+
+cdef vector_loop vary_two_point(Richards self, Part part) noexcept nogil:
+    cdef double* scratch = self.scratch + part.thread * self.scratch_size
+    cdef index face
+    for face in range(part.begin, part.end):
+        if self.layers == 1:
+            self.vary_column(1, face, part.given, part.out, scratch, False)
+            self.vary_sides(1, face, part.given, part.out + face * self.height + self.top)
+        else:
+            self.vary_column(self.layers, face, part.given, part.out, scratch, False)
+            self.vary_sides(self.layers, face, part.given, part.out + face * self.height + self.top)
+
+
+cdef vector_loop couple_columns(Richards self, Part part) noexcept nogil:
+    cdef index n = self.layers, face, slot, level
+    cdef Couplings* matrix = self.matrix
+    for face in range(part.begin, part.end):
+        slot, level = face * self.height + self.top, face * (n + 1)
+        copy_positive(n - 1, self.vertical.first + level + 1, matrix.down + slot)
+        copy_positive(n - 1, self.vertical.second + level + 1, matrix.up + slot)
+        matrix.own[slot + n - 1] += max(self.vertical.first[level + n], 0.0)
+        if self.end_condition[2 * face] == EXCHANGE:
+            matrix.down[slot - 1] = max(self.vertical.first[level], 0.0)
+            matrix.up[slot - 1] = max(self.vertical.second[level], 0.0)
+        else:
+            matrix.own[slot] += max(self.vertical.second[level], 0.0)
+
+
+cdef vector_loop couple_edges(Richards self, Part part) noexcept nogil:
+    cdef index n = self.layers, edge, slot
+    for edge in range(part.begin, part.end):
+        slot = 2 * edge * self.height + self.top
+        copy_positive(n, self.lateral.first + edge * n, part.out + slot)
+        copy_positive(n, self.lateral.second + edge * n, part.out + slot + self.height)

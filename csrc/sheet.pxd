@@ -37,8 +37,3 @@ cdef class SurfaceWater(Term):
     cdef const double* smooth_gradient  # [face], 1/m
     cdef Gradients* state  # [face]
     cdef Gradients* change
-
-    cdef void differentiate(self, index face, const double* u) noexcept nogil
-    cdef void limit(self, index face) noexcept nogil
-    cdef void vary_gradients(self, index face, const double* v) noexcept nogil
-    cdef void vary_limiter(self, index face) noexcept nogil

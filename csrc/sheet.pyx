@@ -5,11 +5,11 @@ weighted towards the smallest. The level gradient ignores a bank that stands abo
 much drier, so that a lake stays level up to its shore.
 """
 
-from cython.parallel cimport prange
-
 import numpy as np
 
+from pyihm._kernels.arrays cimport vector_loop
 from pyihm._kernels.smoothing cimport Sloped, smoothstep
+from pyihm._kernels.team cimport Part, Pass
 
 # A higher face counts fully in the level gradient once it holds this share of the lower one's depth.
 cdef double WET_BANK_SHARE = 0.25
@@ -52,25 +52,15 @@ cdef class SurfaceWater(Term):
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
-        cdef index face
-        cdef double depth
         self.hold(u, water, capacity)
-        for face in range(self.faces):
-            depth = u[face * self.height] - self.depression[face]
-            self.state[face].depth = depth if depth > TRACE else 0.0
-        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
-            self.differentiate(face, u)
-        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
-            self.limit(face)
+        self.spread(<Pass>load_depths, self.faces, u, NULL)
+        self.spread(<Pass>differentiate_faces, self.faces, u, NULL)
+        self.spread(<Pass>limit_faces, self.faces, NULL, NULL)
 
     cdef void tangent(self, const double* v, double* out) noexcept nogil:
-        cdef index face
-        for face in range(self.faces):
-            self.change[face].depth = v[face * self.height] if self.state[face].depth > 0.0 else 0.0
-        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
-            self.vary_gradients(face, v)
-        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
-            self.vary_limiter(face)
+        self.spread(<Pass>load_changes, self.faces, v, NULL)
+        self.spread(<Pass>vary_faces, self.faces, v, NULL)
+        self.spread(<Pass>vary_limiters, self.faces, NULL, NULL)
 
     cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
         # Only the iterate is held at zero: any water that this adds stays in the residual.
@@ -85,73 +75,133 @@ cdef class SurfaceWater(Term):
             slot = face * self.height
             u[slot] = max(min(max(water[slot] / self.area[face], low[slot]), high[slot]), 0.0)
 
-    cdef void differentiate(self, index face, const double* u) noexcept nogil:
-        cdef index entry, other
-        cdef double depth = self.state[face].depth, other_depth, step, upper, scale, by_upper, by_lower
-        cdef Vector weight, unlimited = Vector(0.0, 0.0), level = Vector(0.0, 0.0)
-        cdef Sloped wet
-        for entry in range(self.stencil_start[face], self.stencil_start[face + 1]):
-            other, weight = self.stencil_face[entry], self.stencil_weight[entry]
-            other_depth = self.state[other].depth
-            unlimited.x += weight.x * (other_depth - depth)
-            unlimited.y += weight.y * (other_depth - depth)
-            if not self.diffusive:
-                continue
-            step = (self.ground[other] + u[other * self.height]) - (self.ground[face] + u[face * self.height])
-            upper = other_depth if step > 0.0 else depth
-            scale = WET_BANK_SHARE * (depth if step > 0.0 else other_depth) + TRACE
-            self.level_by_own[entry], self.level_by_other[entry] = -1.0, 1.0
-            if upper < scale:
-                wet = smoothstep(upper / scale)
-                by_upper = step * wet.slope / scale
-                by_lower = -by_upper * WET_BANK_SHARE * upper / scale
-                self.level_by_own[entry] = -wet.value + (by_lower if step > 0.0 else by_upper) * (depth > 0.0)
-                self.level_by_other[entry] = wet.value + (by_upper if step > 0.0 else by_lower) * (other_depth > 0.0)
-                step *= wet.value
+
+# Only a wet face needs its limited gradient and its level, and for the first its neighbours' unlimited ones.
+
+cdef inline bint near_water(SurfaceWater self, index face) noexcept nogil:
+    cdef index entry
+    for entry in range(self.neighbour_start[face], self.neighbour_start[face + 1]):
+        if self.state[self.neighbour[entry]].depth > 0.0:
+            return True
+    return False
+
+
+cdef inline Gradients level_at(double depth) noexcept nogil:
+    return Gradients(depth, Vector(0.0, 0.0), Vector(0.0, 0.0), Vector(0.0, 0.0))
+
+
+cdef void load_depths(SurfaceWater self, Part part) noexcept nogil:
+    cdef index face
+    cdef double depth
+    for face in range(part.begin, part.end):
+        depth = part.given[face * self.height] - self.depression[face]
+        self.state[face] = level_at(depth if depth > TRACE else 0.0)
+
+
+cdef void load_changes(SurfaceWater self, Part part) noexcept nogil:
+    cdef index face
+    for face in range(part.begin, part.end):
+        self.change[face] = level_at(part.given[face * self.height] if self.state[face].depth > 0.0 else 0.0)
+
+
+cdef vector_loop differentiate_faces(SurfaceWater self, Part part) noexcept nogil:
+    cdef index face
+    for face in range(part.begin, part.end):
+        if near_water(self, face):
+            differentiate(self, face, part.given)
+
+
+cdef vector_loop vary_faces(SurfaceWater self, Part part) noexcept nogil:
+    cdef index face
+    for face in range(part.begin, part.end):
+        if near_water(self, face):
+            vary_gradients(self, face, part.given)
+
+
+cdef vector_loop limit_faces(SurfaceWater self, Part part) noexcept nogil:
+    cdef index face
+    for face in range(part.begin, part.end):
+        if self.state[face].depth > 0.0:
+            limit(self, face)
+
+
+cdef vector_loop vary_limiters(SurfaceWater self, Part part) noexcept nogil:
+    cdef index face
+    for face in range(part.begin, part.end):
+        if self.state[face].depth > 0.0:
+            vary_limiter(self, face)
+
+
+cdef inline void differentiate(SurfaceWater self, index face, const double* u) noexcept nogil:
+    cdef index entry, other
+    cdef double depth = self.state[face].depth, other_depth, step, upper, scale, by_upper, by_lower
+    cdef Vector weight, unlimited = Vector(0.0, 0.0), level = Vector(0.0, 0.0)
+    cdef Sloped wet
+    for entry in range(self.stencil_start[face], self.stencil_start[face + 1]):
+        other, weight = self.stencil_face[entry], self.stencil_weight[entry]
+        other_depth = self.state[other].depth
+        unlimited.x += weight.x * (other_depth - depth)
+        unlimited.y += weight.y * (other_depth - depth)
+        if not self.diffusive or depth == 0.0:
+            continue
+        step = (self.ground[other] + u[other * self.height]) - (self.ground[face] + u[face * self.height])
+        upper = other_depth if step > 0.0 else depth
+        scale = WET_BANK_SHARE * (depth if step > 0.0 else other_depth) + TRACE
+        self.level_by_own[entry], self.level_by_other[entry] = -1.0, 1.0
+        if upper < scale:
+            wet = smoothstep(upper / scale)
+            by_upper = step * wet.slope / scale
+            by_lower = -by_upper * WET_BANK_SHARE * upper / scale
+            self.level_by_own[entry] = -wet.value + (by_lower if step > 0.0 else by_upper) * (depth > 0.0)
+            self.level_by_other[entry] = wet.value + (by_upper if step > 0.0 else by_lower) * (other_depth > 0.0)
+            step *= wet.value
+        level.x += weight.x * step
+        level.y += weight.y * step
+    self.state[face].unlimited, self.state[face].level = unlimited, level
+
+
+cdef inline void vary_gradients(SurfaceWater self, index face, const double* v) noexcept nogil:
+    cdef index entry, other
+    cdef double step
+    cdef Vector weight, unlimited = Vector(0.0, 0.0), level = Vector(0.0, 0.0)
+    for entry in range(self.stencil_start[face], self.stencil_start[face + 1]):
+        other, weight = self.stencil_face[entry], self.stencil_weight[entry]
+        step = self.change[other].depth - self.change[face].depth
+        unlimited.x += weight.x * step
+        unlimited.y += weight.y * step
+        if self.diffusive and self.state[face].depth > 0.0:
+            step = (self.level_by_own[entry] * v[face * self.height]
+                    + self.level_by_other[entry] * v[other * self.height])
             level.x += weight.x * step
             level.y += weight.y * step
-        self.state[face].unlimited, self.state[face].level = unlimited, level
+    self.change[face].unlimited, self.change[face].level = unlimited, level
 
-    cdef void vary_gradients(self, index face, const double* v) noexcept nogil:
-        cdef index entry, other
-        cdef double step
-        cdef Vector weight, unlimited = Vector(0.0, 0.0), level = Vector(0.0, 0.0)
-        for entry in range(self.stencil_start[face], self.stencil_start[face + 1]):
-            other, weight = self.stencil_face[entry], self.stencil_weight[entry]
-            step = self.change[other].depth - self.change[face].depth
-            unlimited.x += weight.x * step
-            unlimited.y += weight.y * step
-            if self.diffusive:
-                step = (self.level_by_own[entry] * v[face * self.height]
-                        + self.level_by_other[entry] * v[other * self.height])
-                level.x += weight.x * step
-                level.y += weight.y * step
-        self.change[face].unlimited, self.change[face].level = unlimited, level
 
-    cdef void limit(self, index face) noexcept nogil:
-        cdef index entry
-        cdef double smooth = self.smooth_gradient[face] * self.state[face].depth + TRACE, weight, total = 0.0
-        cdef Vector gradient, mean = Vector(0.0, 0.0)
-        for entry in range(self.neighbour_start[face], self.neighbour_start[face + 1]):
-            gradient = self.state[self.neighbour[entry]].unlimited
-            weight = 1.0 / (dot(gradient, gradient) + smooth * smooth)
-            self.limiter_weight[entry] = weight
-            total += weight
-            mean.x += weight * gradient.x
-            mean.y += weight * gradient.y
-        self.limiter_total[face] = total
-        self.state[face].limited = Vector(mean.x / total, mean.y / total)
+cdef inline void limit(SurfaceWater self, index face) noexcept nogil:
+    cdef index entry
+    cdef double smooth = self.smooth_gradient[face] * self.state[face].depth + TRACE, weight, total = 0.0
+    cdef Vector gradient, mean = Vector(0.0, 0.0)
+    for entry in range(self.neighbour_start[face], self.neighbour_start[face + 1]):
+        gradient = self.state[self.neighbour[entry]].unlimited
+        weight = 1.0 / (dot(gradient, gradient) + smooth * smooth)
+        self.limiter_weight[entry] = weight
+        total += weight
+        mean.x += weight * gradient.x
+        mean.y += weight * gradient.y
+    self.limiter_total[face] = total
+    self.state[face].limited = Vector(mean.x / total, mean.y / total)
 
-    cdef void vary_limiter(self, index face) noexcept nogil:
-        cdef index entry
-        cdef double smooth = self.smooth_gradient[face] * self.state[face].depth + TRACE, weight, growth
-        cdef double smooth_change = smooth * self.smooth_gradient[face] * self.change[face].depth
-        cdef Vector gradient, change, limited = self.state[face].limited, mean = Vector(0.0, 0.0)
-        for entry in range(self.neighbour_start[face], self.neighbour_start[face + 1]):
-            gradient = self.state[self.neighbour[entry]].unlimited
-            change = self.change[self.neighbour[entry]].unlimited
-            weight = self.limiter_weight[entry]
-            growth = -2.0 * weight * (dot(gradient, change) + smooth_change)
-            mean.x += weight * (change.x + growth * (gradient.x - limited.x))
-            mean.y += weight * (change.y + growth * (gradient.y - limited.y))
-        self.change[face].limited = Vector(mean.x / self.limiter_total[face], mean.y / self.limiter_total[face])
+
+cdef inline void vary_limiter(SurfaceWater self, index face) noexcept nogil:
+    cdef index entry
+    cdef double smooth = self.smooth_gradient[face] * self.state[face].depth + TRACE, weight, growth
+    cdef double smooth_change = smooth * self.smooth_gradient[face] * self.change[face].depth
+    cdef Vector gradient, change, limited = self.state[face].limited, mean = Vector(0.0, 0.0)
+    for entry in range(self.neighbour_start[face], self.neighbour_start[face + 1]):
+        gradient = self.state[self.neighbour[entry]].unlimited
+        change = self.change[self.neighbour[entry]].unlimited
+        weight = self.limiter_weight[entry]
+        growth = -2.0 * weight * (dot(gradient, change) + smooth_change)
+        mean.x += weight * (change.x + growth * (gradient.x - limited.x))
+        mean.y += weight * (change.y + growth * (gradient.y - limited.y))
+    self.change[face].limited = Vector(mean.x / self.limiter_total[face], mean.y / self.limiter_total[face])

@@ -63,8 +63,11 @@ cdef class SoilWater(SoilCells):
     cdef const double* residual  # m3 of water at residual content
     cdef const double* drainable  # m3 between residual and saturated content
     cdef const double* compression  # specific storage over porosity, 1/m
-
-    cdef void evaluate_column(self, index face, const double* u, double* water, double* capacity) noexcept nogil
+    # The operands of the pass under way
+    cdef double* capacity
+    cdef const double* second
+    cdef const double* third
+    cdef double slack
 
 
 cdef inline CurvePoint curves_of(SoilWater soil, index cell, double pressure) noexcept nogil:

@@ -1,11 +1,11 @@
 """Water held by the soil: M = V theta (1 + Ss psi / theta_s), and the ways back from M to psi."""
 
-from cython.parallel cimport prange
 from libc.math cimport asinh, fabs, sinh
 
 import numpy as np
 
 from pyihm._kernels.arrays cimport borrow
+from pyihm._kernels.team cimport Part, Pass
 
 # A Newton update below this share of the suction is applied as it is: M is straight enough there.
 cdef double STRAIGHT_SHARE = 0.02
@@ -136,48 +136,60 @@ cdef class SoilWater(SoilCells):
         return saturation, kr
 
     cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
-        cdef index face, layer, slot
-        cdef Sloped held
-        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
-            for layer in range(self.layers):
-                slot = face * self.height + self.top + layer
-                held = water_of(self, face * self.layers + layer, u[slot])
-                water[slot] = held.value
-                capacity[slot] = held.slope
-
-    cdef void evaluate_column(self, index face, const double* u, double* water, double* capacity) noexcept nogil:
-        cdef index layer, slot, cell
-        cdef CurvePoint point
-        cdef Sloped held
-        for layer in range(self.layers):
-            slot = face * self.height + self.top + layer
-            cell = face * self.layers + layer
-            point = curves_of(self, cell, u[slot])
-            held = water_at(self, cell, u[slot], point)
-            water[slot], capacity[slot] = held.value, held.slope
-            self.kr[cell], self.kr_slope[cell] = point.kr, point.kr_slope
+        self.capacity = capacity
+        self.spread(<Pass>hold_columns, self.faces, u, water)
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
-        cdef index face
-        for face in prange(self.faces, num_threads=self.threads, schedule="static"):
-            self.evaluate_column(face, u, water, capacity)
+        self.capacity = capacity
+        self.spread(<Pass>evaluate_columns, self.faces, u, water)
 
     cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
-        cdef index face, layer, slot, cell
-        for face in prange(self.faces, num_threads=self.threads, schedule="static", chunksize=16):
-            for layer in range(self.layers):
-                slot = face * self.height + self.top + layer
-                cell = face * self.layers + layer
-                if not nearly_straight(self, cell, u[slot], moved[slot]):
-                    moved[slot] = settle_cell(self, cell, u[slot], moved[slot], capacity[slot], leak[slot])
+        self.second, self.third = capacity, leak
+        self.spread(<Pass>settle_columns, self.faces, u, moved)
 
     cdef void invert(self, const double* water, const double* low, const double* high, double slack,
                      double* u) noexcept nogil:
-        cdef index face, layer, slot, cell
-        for face in prange(self.faces, num_threads=self.threads, schedule="static", chunksize=16):
-            for layer in range(self.layers):
-                slot = face * self.height + self.top + layer
-                cell = face * self.layers + layer
-                u[slot] = find_pressure(self, cell, water[slot], 0.0, 0.0, low[slot], high[slot], u[slot],
-                                        slack * (self.residual[cell] + self.drainable[cell]))
+        self.second, self.third, self.slack = low, high, slack
+        self.spread(<Pass>invert_columns, self.faces, water, u)
+
+
+cdef void fill_water(SoilWater self, Part part, bint with_kr) noexcept nogil:
+    cdef index face, layer, slot, cell
+    cdef CurvePoint point
+    cdef Sloped held
+    for face in range(part.begin, part.end):
+        for layer in range(self.layers):
+            slot, cell = face * self.height + self.top + layer, face * self.layers + layer
+            point = curves_of(self, cell, part.given[slot])
+            held = water_at(self, cell, part.given[slot], point)
+            part.out[slot], self.capacity[slot] = held.value, held.slope
+            if with_kr:
+                self.kr[cell], self.kr_slope[cell] = point.kr, point.kr_slope
+
+
+cdef void hold_columns(SoilWater self, Part part) noexcept nogil:
+    fill_water(self, part, False)
+
+
+cdef void evaluate_columns(SoilWater self, Part part) noexcept nogil:
+    fill_water(self, part, True)
+
+
+cdef void settle_columns(SoilWater self, Part part) noexcept nogil:
+    cdef index face, layer, slot, cell
+    for face in range(part.begin, part.end):
+        for layer in range(self.layers):
+            slot, cell = face * self.height + self.top + layer, face * self.layers + layer
+            if not nearly_straight(self, cell, part.given[slot], part.out[slot]):
+                part.out[slot] = settle_cell(self, cell, part.given[slot], part.out[slot], self.second[slot],
+                                             self.third[slot])
+
+
+cdef void invert_columns(SoilWater self, Part part) noexcept nogil:
+    cdef index face, layer, slot, cell
+    for face in range(part.begin, part.end):
+        for layer in range(self.layers):
+            slot, cell = face * self.height + self.top + layer, face * self.layers + layer
+            part.out[slot] = find_pressure(self, cell, part.given[slot], 0.0, 0.0, self.second[slot], self.third[slot],
+                                           part.out[slot], self.slack * (self.residual[cell] + self.drainable[cell]))

@@ -4,7 +4,8 @@
 # the soil layers follow from the top. Unknowns that belong to no column, such as channel depths, form a tail
 # after those.
 
-from pyihm._kernels.arrays cimport Owner, index
+from pyihm._kernels.arrays cimport index
+from pyihm._kernels.team cimport Team
 
 
 # The two-point part of -dF/du, which the preconditioner solves. Every entry is at least 0 (m2/s).
@@ -15,9 +16,8 @@ cdef struct Couplings:
     double* lateral  # [edge, side, slot]: flow out of the face on that side per metre of its u
 
 
-cdef class Term(Owner):
+cdef class Term(Team):
     cdef readonly index faces, height, edges
-    cdef readonly int threads
     cdef readonly index tail, tail_edges  # how much of the tail, and of its edges, the term reaches into
 
     # Returns the index in u of the unknown at `first` in the tail.
@@ -30,6 +30,8 @@ cdef class Term(Owner):
                        bint exact) noexcept nogil
     # Add dF/du times v.
     cdef void tangent(self, const double* v, double* out) noexcept nogil
+    # The same, but free to leave out what is small at this `stiffness` (see multigrid.pyx).
+    cdef void rough_tangent(self, const double* v, double* out, double stiffness) noexcept nogil
     # Set the term's own vertical and lateral couplings, and add to `own`. matrix[1] is the tail's, with one slot.
     cdef void couple(self, Couplings* matrix) noexcept nogil
     # Correct `moved`, a linear Newton update of u, for the curvature of M. The linear model held

@@ -1,7 +1,7 @@
 """The base of every process kernel: a term that adds nothing. term.pxd states the contract."""
 
 
-cdef class Term(Owner):
+cdef class Term(Team):
     def __init__(self, index faces, index height, index edges, int threads):
         if faces < 1 or height < 1 or edges < 0 or threads < 1:
             raise ValueError("a term needs at least one face, one slot and one thread")
@@ -25,6 +25,9 @@ cdef class Term(Owner):
 
     cdef void tangent(self, const double* v, double* out) noexcept nogil:
         pass
+
+    cdef void rough_tangent(self, const double* v, double* out, double stiffness) noexcept nogil:
+        self.tangent(v, out)
 
     cdef void couple(self, Couplings* matrix) noexcept nogil:
         pass

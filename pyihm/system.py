@@ -8,13 +8,17 @@ import numpy as np
 
 from pyihm._kernels.engine import Engine
 from pyihm._kernels.multigrid import Level
+from pyihm._kernels.norms import Norms
 from pyihm._kernels.term import Term
-from pyihm.arrays import Floats, Mask
+from pyihm._kernels.vectors import net_and_gross
+from pyihm.arrays import Floats, Integers, Mask
+from pyihm.case.sampler import Sampler
 from pyihm.case.values import Field, Places
 from pyihm.errors import SolverError
 
 # Flows below this share of the stored water are lost in its rounding, and count as none.
 NEGLIGIBLE_CROSSING = 1e-7
+SUM_BLOCK = 2048  # unknowns
 
 
 class Split(NamedTuple):
@@ -67,12 +71,16 @@ class Input:
     given: Floats | None = None
 
     def __post_init__(self) -> None:
-        self.at(0.0)  # bad values are found before the run
+        self._own = Sampler(self.field, self.places)
+
+    def compact(self, time: float) -> Floats | float:
+        """One number if that will do. The caller must not alter an array."""
+        if self.given is None:
+            return self._own(time)
+        return self.given + self._own(time) if self.adds else self.given
 
     def at(self, time: float) -> Floats:
-        if self.given is None:
-            return self.field.at(self.places, time)
-        return self.given + (self.field.at(self.places, time) if self.adds else np.zeros(self.places.x.shape))
+        return self.compact(time) + np.zeros(self.places.x.shape)
 
 
 @dataclass
@@ -164,15 +172,18 @@ class System:
         self.longest_step = min(f.longest_step for f in forcings)
         self._forced: float | None = None
 
-        self.scale, self._scale_per_water, self._per_head_scale, self._least_capacity = np.zeros((4, self.engine.size))
-        self._dry_scale, self._immobile = np.zeros((2, self.engine.size))
-        for store in self.stores:
-            self.part(self.scale, store)[:] = store.scale
-            self.part(self._dry_scale, store)[:] = store.scale * store.dry_share
-            self.part(self._immobile, store)[:] = store.immobile
-            self.part(self._scale_per_water, store)[:] = store.scale_per_water
-            self.part(self._per_head_scale, store)[:] = 1 / store.head_scale
-            self.part(self._least_capacity, store)[:] = store.least_capacity
+        self.scale, self._least_capacity = self._per_unknown("scale"), self._per_unknown("least_capacity")
+        self._per_head_scale = 1 / self._per_unknown("head_scale")
+        self.has_heads = bool(self._per_head_scale.any())
+        self.norms = Norms(
+            layout.threads,
+            blocks=self._blocks(),
+            counts=np.array([self.part(self.scale, store).size for store in self.stores], dtype=float),
+            dry_scale=self.scale * self._per_unknown("dry_share"),
+            scale_per_water=self._per_unknown("scale_per_water"),
+            immobile=self._per_unknown("immobile"),
+            per_head_scale=self._per_head_scale,
+        )
 
         u = np.zeros(self.engine.size)
         for process in processes:
@@ -180,20 +191,30 @@ class System:
         self.begin_from(u)
         self.force(0.0)
 
+    def _per_unknown(self, name: str) -> Floats:
+        values = np.zeros(self.engine.size)
+        for store in self.stores:
+            self.part(values, store)[:] = getattr(store, name)
+        return values
+
+    def _blocks(self) -> Integers:
+        """The kernel's Block, for each run of unknowns. A column holds one store, or the surface and one more."""
+        height, size = self.layout.height, self.layout.faces * self.layout.height
+        in_columns = [number for number, store in enumerate(self.stores) if not store.in_tail]
+        runs = [(0, size, height * (len(in_columns) > 1), in_columns[0], in_columns[-1])]
+        runs += [(size + s.slots.start, size + s.slots.stop, 0, i, i) for i, s in enumerate(self.stores) if s.in_tail]
+        step = height * max(SUM_BLOCK // height, 1)
+        return np.array([(at, min(at + step, end), *rest) for begin, end, *rest in runs for at in range(begin, end, step)])
+
     def begin_from(self, u: Floats) -> None:
         """Take u as the state at 0 s."""
         self.initial_u, self.initial_water = u, self.engine.hold(u)[0]
-        self.initial_storage = self.by_store(self.initial_water)
+        self.initial_storage = self.norms.by_store(self.initial_water)
 
     def part(self, values: Floats, store: Store) -> Floats:
         """A view [place, slot] of a store's values."""
         columns, tail = self.layout.split(values)
         return tail[store.slots, None] if store.in_tail else columns[:, store.slots]
-
-    def by_store(self, values: Floats) -> Floats:
-        columns, tail = self.layout.split(values)
-        by_slot = np.ascontiguousarray(columns.T).sum(axis=1)
-        return np.array([(tail if store.in_tail else by_slot)[store.slots].sum() for store in self.stores])
 
     def force(self, time: float) -> None:
         """Take the forcing at `time`. At a breakpoint that is the value after it."""
@@ -215,18 +236,18 @@ class System:
 
     def rates(self) -> Floats:
         """The rates at the state last evaluated."""
-        rates = np.zeros(len(self.may_jump))
+        rates, flows = np.empty(len(self.may_jump)), [0.0] * (self.crossed + 1)
         for index, flow in zip(self._flow_index, self._flows):
-            parts = flow.parts()
-            rates[index] += parts.sum()
-            if flow.kind != "gauge":
-                rates[self.crossed] += np.abs(parts).sum()
+            net, gross = net_and_gross(np.ascontiguousarray(flow.parts(), dtype=float))
+            flows[index] += net
+            flows[-1] += gross * (flow.kind != "gauge")
+        rates[: len(flows)] = flows
         for name, compute in self._tallies.items():
             rates[self.tallies[name]] = compute()
         return rates
 
     def snapshot(self, time: float, u: Floats, water: Floats, totals: Floats, rates: Floats) -> Snapshot:
-        return Snapshot(time, u, water, self.by_store(water - self.initial_water), totals, rates)
+        return Snapshot(time, u, water, self.norms.by_store(water, self.initial_water), totals, rates)
 
     def read(self, names: Iterable[str], state: Snapshot) -> dict[str, Floats]:
         """Variables of a state, as [face] or [face, layer]. At a jump, fluxes are those before it."""
@@ -269,25 +290,12 @@ class System:
         reference = crossed if crossed > NEGLIGIBLE_CROSSING * stored else stored
         return abs(error) / reference if reference > 0 else abs(error)
 
-    def water_scale(self, water: Floats) -> Floats:
-        """m3: the error in each cell's water that a tolerance of 1 allows."""
-        return self._dry_scale + self._scale_per_water * np.abs(water - self._immobile)
-
     def saturated(self, u: Floats) -> Mask:
         return (u >= 0) & (self._per_head_scale > 0)
 
-    def error_weight(self, u: Floats, capacity: Floats, water_scale: Floats) -> Floats:
-        """1/m: one over the error in u that a tolerance of 1 allows."""
-        return np.maximum(capacity / water_scale, self._per_head_scale * (u >= 0))
-
-    def error_size(self, scaled: Floats) -> float:
-        """The root mean square in the worst store, so that many soil cells cannot hide the surface."""
-        parts = (self.part(scaled, store) for store in self.stores)
-        return max(float(np.einsum("ij,ij->", part, part)) / part.size for part in parts) ** 0.5
-
     def factor(self, u: Floats, gamma: float) -> None:
         """Set up Newton's matrix at u, which must be the state last evaluated."""
-        self.engine.factor(gamma, self._least_capacity * (u < 0))
+        self.engine.factor(gamma, self._least_capacity, u)
 
     def failure(self, time: float, cause: str, blame: Floats) -> SolverError:
         """An error that names the cell with the most blame."""

@@ -62,3 +62,11 @@ class Lateral:
         far_z = np.where(inner, layers.z[faces[:, 1]], layers.node_z[nodes].mean(axis=1))
         climb = far_z - layers.z[faces[:, 0]] - self.skew * (layers.node_z[nodes[:, 1]] - layers.node_z[nodes[:, 0]])
         self.climb = _clean(climb, mesh.length[edges, None]) * np.where(inner, 0.5, 1.0)
+        self._length, self._first = mesh.length[edges, None], faces[:, 0]
+        self._distance = np.abs(dot(mesh.reach[edges, 0] - mesh.reach[edges, 1], mesh.normal[edges]))[:, None]
+
+    def crookedness(self, soils: Soils) -> float:
+        """The largest cross term over its two-point one, in space stretched to make the soil isotropic."""
+        anisotropy = np.sqrt((soils.horizontal[..., 0] + soils.horizontal[..., 2]) / 2 / soils.kz)[self._first]
+        crossing = np.abs(self.skew) * self._length + 2 * np.abs(self.climb) * anisotropy
+        return float((crossing / self._distance).max(initial=0.0))

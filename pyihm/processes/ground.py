@@ -70,6 +70,7 @@ class GroundFlow(Process):
             self.cells,
             cross,
             allowance=ALLOWANCE[scheme],
+            crookedness=lateral.crookedness(soils),
             elevation=np.concatenate([layers.z, layers.side_places(ghosts).z]) - datum,
             curve=curve,
             vertical_conductance=vertical.conductance,

@@ -7,10 +7,11 @@ import numpy as np
 from pyihm._kernels.cover import Cover
 from pyihm.arrays import Floats, Mask
 from pyihm.case.problems import BadValue
+from pyihm.case.sampler import Sampler
 from pyihm.case.sections import Section
 from pyihm.mesh.terrain import Terrain
 from pyihm.processes.vegetation import Vegetation
-from pyihm.processes.weather import GRASS_ALBEDO, GRASS_HEIGHT, WEATHER, Air
+from pyihm.processes.weather import Weather
 from pyihm.system import Flow, Input, Layout, Process, Snapshot, Split, Store
 
 # The error in canopy water or snow that a tolerance of 1 allows: metres, plus a multiple of the depth.
@@ -36,7 +37,7 @@ class Sky(Process):
     def __init__(self, layout: Layout, terrain: Terrain, case: Section, vegetation: Vegetation) -> None:
         super().__init__()
         self._layout, self._area, self._places = layout, terrain.mesh.area, terrain.face_places
-        self._weather, self._snow, self._vegetation = case.weather, case.snow, vegetation
+        self._snow, self._vegetation = case.snow, vegetation
         self._onto_soil = "surface" not in case
         forcing, places = case.forcing, self._places
         fields = {
@@ -45,9 +46,10 @@ class Sky(Process):
             "evapotranspiration": forcing.potential_evapotranspiration,
         }
         self.inputs = {f"added_{name}": Input(field, places) for name, field in fields.items()}
-        for name in WEATHER if case.weather else ():
-            if (field := getattr(case.weather, name)) is not None:
-                self.inputs[name] = Input(field, places, adds=False)
+        self._given = list(self.inputs.values())
+        self._weather = Weather(case.weather, places, vegetation) if case.weather else None
+        self._melt_factor = Sampler(case.snow.melt_factor, places) if case.snow else None
+        self.inputs |= self._weather.inputs if self._weather else {}
         self.forcings = [*vegetation.forcings, *([case.snow.melt_factor] if case.snow else [])]
         self.falling, self.ground_demand, self.root_demand, self._rain, self._irrigation = np.zeros((5, layout.faces))
         self.flows = [Flow("rain", "", self._rain.view), Flow("irrigation", "", self._irrigation.view)]
@@ -92,27 +94,21 @@ class Sky(Process):
         return sum(cover.evaporation for cover in self.coverings.values())
 
     def force(self, time: float, source: Split) -> None:
-        given, plants = {name: entry.at(time) for name, entry in self.inputs.items()}, self._vegetation
-        rain, irrigation = given["added_rain"] * self._area, given["added_irrigation"] * self._area
+        rain, irrigation, demand = (entry.compact(time) for entry in self._given)
+        rain, irrigation, plants = rain * self._area, irrigation * self._area, self._vegetation
         self._rain[:], self._irrigation[:] = -rain, -irrigation
         cover, leaf_area = plants.at(time)
-        open_ground = wet_leaves = dry_leaves = given["added_evapotranspiration"]
-        if self._weather:
-            air = Air(given, self._places.z, self._weather.wind_height, self._weather.clearness)
-            open_ground = open_ground + air.evaporation(GRASS_HEIGHT, GRASS_ALBEDO, 0.0)[0]
-            if plants.classes:  # half of the leaves are sunlit: FAO-56's Eq. 5
-                wet, dry = air.evaporation(
-                    plants.height, plants.albedo, 0.0, plants.resistance / (0.5 * leaf_area + 1e-9)
-                )
-                wet_leaves, dry_leaves = wet_leaves + wet, dry_leaves + dry
+        open_ground, wet_leaves, dry_leaves = (
+            self._weather.demands(time, leaf_area) + demand if self._weather else [demand] * 3
+        )
         self.ground_demand[:] = open_ground * (1 - cover) * self._area
         self.root_demand[:] = dry_leaves * cover * self._area
 
-        if snow := self.coverings.get("snow"):
-            keys, temperature = self._snow, given["air_temperature"]
+        if self._weather and self._melt_factor:
+            snow, keys, temperature = self.coverings["snow"], self._snow, self._weather.temperature
             snow.catch[:] = rain * np.interp(temperature, [keys.all_snow_below, keys.all_rain_above], [1.0, 0.0])
             warmth = np.maximum(temperature - keys.melts_above, 0.0)
-            snow.limit[:] = keys.melt_factor.at(self._places, time) * warmth * self._area
+            snow.limit[:] = self._melt_factor(time) * warmth * self._area
             snow.demand[:] = self.ground_demand
             rain -= snow.catch
         if canopy := self.coverings.get("canopy"):

@@ -5,11 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from pyihm.arrays import Floats, Integers
+from pyihm.case.sampler import Sampler
 from pyihm.case.sections import Section
 from pyihm.case.values import EVERYWHERE, Field, Places
 from pyihm.mesh.layers import Layers
-from pyihm.processes.weather import GRASS_ALBEDO, GRASS_HEIGHT, GRASS_LEAF_AREA, GRASS_RESISTANCE
 
+# FAO-56's reference grass.
+GRASS_HEIGHT, GRASS_ALBEDO, GRASS_LEAF_AREA, GRASS_RESISTANCE = 0.12, 0.23, 2.88, 100.0
 BARE_ROOT_ZONE = 0.3  # m, for root_zone_water_content where there is no vegetation
 
 
@@ -33,18 +35,26 @@ class Vegetation:
         for keys, faces, _ in self.classes:
             self.interception[faces] *= keys.leaf_area is not None
         self.forcings: list[Field] = [field for keys in entries for field in (keys.cover, keys.leaf_area) if field]
-        self.at(0.0)
+        self._state = np.array([self.gather("cover", 0.0), self.gather("leaf_area", GRASS_LEAF_AREA)])
+        self._seasons = [
+            (self._state[row], faces, Sampler(field, places))
+            for keys, faces, places in self.classes
+            for row, field in enumerate((keys.cover, keys.leaf_area))
+            if field and field.constant is None
+        ]
 
-    def gather(self, key: str, otherwise: float, time: float = 0.0) -> Floats:
+    def gather(self, key: str, otherwise: float) -> Floats:
         values = np.full(self._faces, otherwise)
         for keys, faces, places in self.classes:
             if (field := getattr(keys, key)) is not None:
-                values[faces] = field.at(places, time)
+                values[faces] = field.at(places)
         return values
 
-    def at(self, time: float) -> tuple[Floats, Floats]:
-        """The cover, and the leaf area."""
-        return self.gather("cover", 0.0, time), self.gather("leaf_area", GRASS_LEAF_AREA, time)
+    def at(self, time: float) -> Floats:
+        """The cover, and the leaf area. They hold until the next call."""
+        for row, faces, sample in self._seasons:
+            row[faces] = sample(time)
+        return self._state
 
     def root_shares(self, layers: Layers, tapered: bool = False) -> Floats:
         """[face, layer]: the share of the roots in each cell. Roots end at their depth, or at the base."""

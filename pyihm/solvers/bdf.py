@@ -33,10 +33,10 @@ class Bdf(Integrator):
     def __init__(self, system: System, tolerance: float, duration: float) -> None:
         super().__init__(system, duration)
         self.tolerance = tolerance
-        self._newton = Newton(system, self.effort)
+        self._newton, self._shifted = Newton(system, self.effort), system.engine.vectors.shifted
         self._least_volume = 1e-3 * system.scale.sum()  # m3; keeps the scales of the series above zero
         self._proposed, self._peak_crossing, self._since_jump = np.inf, 0.0, 0
-        self._errors: Floats | None = None  # of the last attempt, if Newton converged
+        self._errors: tuple[Floats, Floats] | None = None  # and their weights, of the last attempt, if Newton converged
         self.restart(system.start())
 
     def restart(self, state: Snapshot) -> None:
@@ -71,7 +71,7 @@ class Bdf(Integrator):
                     self._points, self._slopes, self._owed = self._points[-1:], [], self._owed[-1:]
                 return
             self.effort.rejected_steps += 1
-        blame = self._newton.misfit() if self._errors is None else self._errors
+        blame = self._newton.misfit() if self._errors is None else np.multiply(*self._errors)
         raise system.failure(now.time, f"no step succeeds, down to {time - now.time:.3g} s", blame)
 
     def _begin(self, stop: float) -> None:
@@ -95,7 +95,7 @@ class Bdf(Integrator):
         before = self._points[-2]
         ratio = size / (now.time - before.time)
         reach = ratio**2 / (1 + 2 * ratio)
-        history = now.water + reach * (now.water - before.water)
+        history = self._shifted(now.water, reach, now.water, before.water)
         totals = now.totals + reach * (now.totals - before.totals)
         if not self.system.repay(history, totals):
             return None
@@ -119,7 +119,7 @@ class Bdf(Integrator):
         expected = self._slopes[-1]
         if not first:
             last_size = self.now.time - self._points[-2].time
-            expected = expected + (expected - self._slopes[-2]) * (size / last_size)
+            expected = self._shifted(expected, size / last_size, expected, self._slopes[-2])
         guess = step.start if first else self._predict(step, expected, size / last_size)
         solution = self._newton.solve(step, guess, self.tolerance, PATIENCE + 4 * failures)
         self._errors = None
@@ -127,8 +127,8 @@ class Bdf(Integrator):
             self._proposed = 0.25 * size
             return False
 
-        slope = (solution.water - step.history) / step.gamma
-        error = self._estimate_error(solution, step, (slope - expected) * (1 / 2 if first else 1 / 3), first)
+        slope = self._shifted(None, 1 / step.gamma, solution.water, step.history)
+        error = self._estimate_error(solution, step, self._shifted(None, 1 / 2 if first else 1 / 3, slope, expected), first)
         error = max(error, self._series_error(solution.rates, size))
         error = max(error, 1e-12) if np.isfinite(error) else np.inf
         factor = SAFETY * error ** (-1 / 2 if first else -1 / 3)
@@ -143,12 +143,8 @@ class Bdf(Integrator):
 
     def _predict(self, step: Step, slope: Floats, ratio: float) -> Floats:
         """Extrapolate the water, and let u follow it, but not far past its own straight line."""
-        stride = (step.start - self._points[-2].u) * ratio
-        guess, far = step.start + stride, step.start + 1.3 * stride
-        water = step.history + step.gamma * slope
-        low, high = np.minimum(step.start, far), np.maximum(step.start, far)
-        self.system.engine.invert(water, low, high, 0.1 * self.tolerance, guess)
-        return guess
+        water = self._shifted(step.history, step.gamma, slope)
+        return self.system.engine.predict(step.start, self._points[-2].u, ratio, 1.3, water, 0.1 * self.tolerance)
 
     def _damp(self, defect: Floats) -> Floats:
         """The change of u that an error of `defect` in dM/dt causes over the step."""
@@ -162,14 +158,13 @@ class Bdf(Integrator):
         Heads leap when the forcing jumps or a column fills. No later step remembers that error, so
         where it matters only the part that lasts into the next step is counted.
         """
-        system, error = self.system, self._damp(defect)
-        size = system.error_size(error * solution.weight)
-        if first or size > 0.3 * self.tolerance:
-            lasting = self._damp(error * system.engine.capacity / step.gamma)
+        system, engine, error = self.system, self.system.engine, self._damp(defect)
+        size = system.norms.error_size(error, solution.weight)
+        if first or (system.has_heads and size > 0.3 * self.tolerance):
+            lasting = self._damp(engine.vectors.product(1 / step.gamma, error, engine.capacity))
             error = lasting if first else np.where(system.saturated(solution.u), lasting, error)
-            size = system.error_size(error * solution.weight)
-        self._first_defect = error * system.engine.capacity / step.gamma
-        self._errors = error * solution.weight
+            size = system.norms.error_size(error, solution.weight)
+        self._errors = error, solution.weight
         return size / self.tolerance
 
     def _series_error(self, rates: Floats, size: float) -> float:
@@ -195,7 +190,8 @@ class Bdf(Integrator):
     def _accept(self, time: float, solution: Solution, totals: Floats, slope: Floats, first: bool) -> None:
         system, rates = self.system, solution.rates
         if first:
-            self._slopes = [slope - 2 * self._first_defect]
+            assert self._errors is not None
+            self._slopes = [slope - 2 / (time - self.now.time) * self._errors[0] * system.engine.capacity]
             if system.varies:
                 system.force(np.nextafter(time, -np.inf))
                 system.engine.evaluate(solution.u)

@@ -18,6 +18,7 @@ BUDGET_SHARE, STORAGE_ROUNDING = 1e-11, 1e-16
 # The budget is closed by scaling the step's change of state, if by no more than this share.
 LARGEST_SCALING = 2e-3
 MOST_ITERATIONS = 60
+ROUGH_ITERATIONS = 2  # the first ones may leave small terms out of the Jacobian
 LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS = 0.02, 200
 
 
@@ -60,7 +61,8 @@ class Newton:
             if not np.isfinite(length):
                 return None
             system.factor(u, step.gamma)
-            count, _ = self._gmres.solve(self._residual, LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS, self._change)
+            rough = iteration <= ROUGH_ITERATIONS
+            count, _ = self._gmres.solve(self._residual, LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS, rough, self._change)
             self.effort.newton_iterations += 1
             self.effort.linear_iterations += count
             u, length = self._search_line(u, step, max(lengths[-3:]))
@@ -87,21 +89,22 @@ class Newton:
         return trial, length
 
     def _accept(self, u: Floats, step: Step, tolerance: float, stalled: bool) -> Solution | None:
-        system, engine = self.system, self.engine
-        water_scale = system.water_scale(engine.water)
-        misfit = self._residual * step.gamma / (tolerance * water_scale + HEAD_ROUNDING * engine.leak)
-        if system.error_size(misfit) > MEAN_SHARE or np.abs(misfit).max() > WORST_SHARE:
+        system, engine, norms = self.system, self.engine, self.system.norms
+        size, worst = norms.misfit(
+            self._residual, engine.water, engine.leak, tolerance / step.gamma, HEAD_ROUNDING / step.gamma
+        )
+        if size > MEAN_SHARE or worst > WORST_SHARE:
             return None
         # Saturated soil stores too little for its residual to show an error in head.
-        weight = system.error_weight(u, engine.capacity, water_scale)
-        if system.error_size(self._change * weight) > MEAN_SHARE * tolerance:
+        weight = norms.error_weight(u, engine.capacity, engine.water)
+        if system.has_heads and norms.error_size(self._change, weight) > MEAN_SHARE * tolerance:
             engine.precondition(self._residual, self._change)
-            if system.error_size(self._change * weight) > MEAN_SHARE * tolerance:
+            if norms.error_size(self._change, weight) > MEAN_SHARE * tolerance:
                 return None
         rates = system.rates()
-        owed = step.owed + step.gamma * system.by_store(self._residual)
+        owed = step.owed + step.gamma * norms.by_store(self._residual)
         allowed = BUDGET_SHARE * (step.crossed + step.gamma * rates[system.crossed])
-        allowed += STORAGE_ROUNDING * float(engine.water.sum())
+        allowed += STORAGE_ROUNDING * norms.by_store(engine.water).sum()
         solution = Solution(u, engine.water.copy(), rates, owed, weight, 0)
         if self._close_budget(solution, step.start, allowed):
             return solution
@@ -118,23 +121,21 @@ class Newton:
         system, capacity = self.system, self.engine.capacity
         if np.abs(solution.owed).max() <= allowed:
             return True
-        motion = np.abs(solution.u - start)
+        motion = solution.u - start
+        np.abs(motion, out=motion)
         for store in system.stores:
             if store.never_negative:
-                held = system.part(solution.u, store)
-                system.part(motion, store)[:] = np.clip(system.part(motion, store), 1e-3 * held, held)
+                held, moved = system.part(solution.u, store), system.part(motion, store)
+                np.minimum(np.maximum(moved, 1e-3 * held), held, out=moved)
         for _ in range(3):
-            room = system.by_store(capacity * motion)
-            owed = np.where(np.abs(solution.owed) > 0.1 * allowed, solution.owed, 0.0)
-            owed[np.abs(owed) > LARGEST_SCALING * room] = 0.0
-            if np.abs(solution.owed - owed).max() > allowed:
+            room = system.norms.dot_by_store(capacity, motion)
+            debt = np.abs(solution.owed)
+            paid = (debt > 0.1 * allowed) & (debt <= LARGEST_SCALING * room)
+            if (debt[~paid] > allowed).any():
                 return False
-            solution.u = solution.u.copy()
-            for store, debt, space in zip(system.stores, owed, room):
-                if debt:
-                    system.part(solution.u, store)[:] += debt / space * system.part(motion, store)
+            solution.u = system.norms.add_by_store(solution.u, solution.owed / np.where(paid, room, np.inf), motion)
             water, capacity = self.engine.hold(solution.u)
-            solution.owed, solution.water = solution.owed - system.by_store(water - solution.water), water
+            solution.owed, solution.water = solution.owed - system.norms.by_store(water, solution.water), water
             if np.abs(solution.owed).max() <= allowed:
                 return True
         return False

@@ -35,7 +35,7 @@ def solve_steady(system: System, state: Snapshot, tolerance: float, effort: Effo
         effort.steps += 1
         elapsed += size
         gained, crossed = float(np.abs(solution.water - water).sum()), solution.rates[system.crossed]
-        moved = system.error_size((solution.u - u) * solution.weight)
+        moved = system.norms.error_size(solution.u - u, solution.weight)
         u, water = solution.u, solution.water
         # With water passing through, the past does not matter; without, every litre must be kept.
         owed = solution.owed * (crossed == 0)

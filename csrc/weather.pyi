@@ -1,0 +1,3 @@
+from pyihm.arrays import Floats
+
+def penman_monteith(air: Floats, emission: float, surface: Floats, out: Floats) -> None: ...
