@@ -63,6 +63,8 @@ cdef struct Flows:
     Dual infiltration  # m3/s
     Dual into_moisture
     Dual into_table
+    double by_rain  # infiltration
+    double by_bare  # evaporation by the soil's exposure; the Duals have that by the roots'
 
 
 @cython.final
@@ -70,14 +72,13 @@ cdef class Aquifer(SoilCells):
     cdef bint has_surface, two_layer
     cdef const Column* column
     cdef const double* equilibrium  # [face, knot, value or slope]: h_u against the depth of the water table
-    cdef const double* rain  # [face], m3/s. The caller keeps these three up to date.
-    cdef const double* soil_demand
+    cdef const double* rain  # [value or change, face], m3/s: see `landing` in cover.pyx
+    cdef const double* soil_demand  # [face], m3/s. The caller keeps these two up to date.
     cdef const double* root_demand
     cdef const double* exposure  # [soil or roots, value or change, face]: see cover.pyx
     cdef double* infiltration
     cdef double* evapotranspiration
     cdef Flows* flows
-    cdef double* by_bare  # [face]: evaporation by the soil's exposure; Flows has that by the roots'
 
     def __init__(self, index faces, index height, index edges, int threads, *, bint two_layer, column, equilibrium,
                  rain, soil_demand, root_demand, exposure, infiltration, evapotranspiration):
@@ -87,14 +88,13 @@ cdef class Aquifer(SoilCells):
         self.two_layer, self.has_surface = two_layer, height - 1 - two_layer
         self.column = <const Column*>self.doubles(column, faces * sizeof(Column) // sizeof(double))
         self.equilibrium = self.doubles(equilibrium, faces * (SPANS + 1) * 2)
-        self.rain = self.doubles(rain, faces)
+        self.rain = self.doubles(rain, 2 * faces)
         self.soil_demand = self.doubles(soil_demand, faces)
         self.root_demand = self.doubles(root_demand, faces)
         self.exposure = self.doubles(exposure, 4 * faces)
         self.infiltration = self.doubles(infiltration, faces)
         self.evapotranspiration = self.doubles(evapotranspiration, faces)
         self.flows = <Flows*>self.zeros(faces * sizeof(Flows) // sizeof(double))
-        self.by_bare = self.zeros(faces)
 
     def at_equilibrium(self, depth, out):
         """Write h_u for these depths of the water table to `out`."""
@@ -177,6 +177,7 @@ cdef class Aquifer(SoilCells):
                 signed_depth, pond)
             entering = line(column.area * (column.entry_ks if room.value > 0.0 else column.exit_ks),
                             within(line(1.0 / COUPLING_LENGTH, room, 0.0), -1e300, 1.0), 0.0)
+            flows.by_rain = (1.0 - ponded.value) * (entering.value > self.rain[face])
             if entering.value > self.rain[face]:
                 entering = line(1.0, times(ponded, line(1.0, entering, -self.rain[face])), self.rain[face])
             inflow[0] -= entering.value
@@ -198,11 +199,11 @@ cdef class Aquifer(SoilCells):
             flows.into_moisture = minus(minus(entering, sinking), from_moisture)
             flows.into_table = minus(sinking, from_table)
             inflow[self.top - 1] += flows.into_moisture.value
-            self.by_bare[face] = bare.value
+            flows.by_bare = bare.value
         else:
             from_moisture = times(from_moisture, has_water)
             flows.into_table = minus(entering, plus(from_moisture, from_table))
-            self.by_bare[face] = bare.value * has_water.value
+            flows.by_bare = bare.value * has_water.value
         inflow[self.top] += flows.into_table.value
         self.infiltration[face] = entering.value
         self.evapotranspiration[face] = from_moisture.value + from_table.value
@@ -218,7 +219,15 @@ cdef class Aquifer(SoilCells):
             out[at] -= along(self.flows[face].infiltration, change)
             out[at + self.top] += along(self.flows[face].into_table, change)
             out[at + self.top - self.two_layer] += (along(self.flows[face].into_moisture, change)
-                                                    - self.by_bare[face] * self.exposure[self.faces + face])
+                                                    - self.flows[face].by_bare * self.exposure[self.faces + face])
+        self.relay(v, out, True)
+
+    cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil:
+        """Dry ground takes what drips on it at once."""
+        cdef index face
+        for face in range(self.faces if inward and self.has_surface else 0):
+            out[face * self.height] -= self.flows[face].by_rain * self.rain[self.faces + face]
+            out[face * self.height + 1] += self.flows[face].by_rain * self.rain[self.faces + face]
 
     cdef void couple(self, Couplings* matrix) noexcept nogil:
         """Only a tridiagonal fits, so a flow's slope by an unknown two slots away is left to GMRES."""

@@ -89,7 +89,10 @@ cdef class Channels(Term):
         Term.__init__(self, faces, height, edges, threads)
         cdef index reaches = (law == REACH).sum()
         self.soil, self.segments, self.ties = soil, len(segment), len(law)
-        self.first = self.claim_tail(first, self.segments, reaches)
+        self.network_start, self.network, self.network_edges = first, self.segments, reaches
+        self.first = faces * height + first
+        if not self.segments:
+            raise ValueError("a network needs a segment")
         if ((law[:reaches] != REACH).any() or (other[:reaches] < self.first).any() or (other[law <= BANK] < 0).any()
                 or (other[reaches:] >= faces * height).any() or (soil is None and (law == BANK).any())):
             raise ValueError("a tie leads to the wrong kind of unknown")
@@ -190,11 +193,20 @@ cdef class Channels(Term):
         for tie in range(self.ties):
             leaving, returning = max(self.slopes[2 * tie], 0.0), max(-self.slopes[2 * tie + 1], 0.0)
             if self.law[tie] == REACH:
-                matrix[1].lateral[2 * tie], matrix[1].lateral[2 * tie + 1] = leaving, returning
+                matrix[2].lateral[2 * tie], matrix[2].lateral[2 * tie + 1] = leaving, returning
                 continue
-            matrix[1].own[self.first - self.faces * self.height + self.own[tie]] += leaving
+            matrix[2].own[self.own[tie]] += leaving
             if self.other[tie] >= 0:
                 matrix.own[self.other[tie]] += returning
+
+    cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil:
+        cdef index tie, own, other
+        for tie in range(self.network_edges, self.ties):
+            own, other = self.first + self.own[tie], self.other[tie]
+            if other >= 0 and inward:
+                out[other] += max(self.slopes[2 * tie], 0.0) * x[own]
+            elif other >= 0:
+                out[own] += max(-self.slopes[2 * tie + 1], 0.0) * x[other]
 
     cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
         """A dry V stores almost nothing, so a rise stops where the segment holds what the linear model meant."""

@@ -18,5 +18,6 @@ class Cover(Term):
         limit: Array,
         exposure: Array,
         evaporation: Array,
-        release: Array,
+        passing: Array,
+        landing: Array,
     ) -> None: ...

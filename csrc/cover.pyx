@@ -26,21 +26,24 @@ cdef class Cover(Term):
     cdef const double* limit  # snow: the potential melt, m3/s; canopy: its capacity, m
     cdef double* exposure  # [value or change, face]
     cdef double* evaporation
-    cdef double* release
+    cdef const double* passing  # [value or change, face]: m3/s that reaches the ground otherwise
+    cdef double* landing  # the same, with what this store releases
     cdef double* release_slope
     cdef double* covered_slope
 
     def __init__(self, index faces, index height, index edges, int threads, *, bint is_snow, index first, area,
-                 catch, demand, limit, exposure, evaporation, release):
+                 catch, demand, limit, exposure, evaporation, passing, landing):
         Term.__init__(self, faces, height, edges, threads)
-        self.is_snow, self.first = is_snow, self.claim_tail(first, faces, 0)
+        if first < 0:
+            raise ValueError("the tail starts at 0")
+        self.is_snow, self.first, self.lone = is_snow, faces * height + first, first + faces
+        self.passing, self.landing = self.doubles(passing, 2 * faces), self.doubles(landing, 2 * faces)
         self.area = self.doubles(area, faces)
         self.catch = self.doubles(catch, faces)
         self.demand = self.doubles(demand, faces)
         self.limit = self.doubles(limit, faces)
         self.exposure = self.doubles(exposure, 2 * faces)
         self.evaporation = self.doubles(evaporation, faces)
-        self.release = self.doubles(release, faces)
         self.release_slope, self.covered_slope = self.zeros(faces), self.zeros(faces)
 
     cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
@@ -68,7 +71,8 @@ cdef class Cover(Term):
                 spill = self.area[face] * scale / DRIP_TIME + 2.0 * self.catch[face]
                 release = Sloped(self.catch[face] + spill * (x - 1.0), spill)
             self.exposure[face] = 1.0 - covered.value
-            self.evaporation[face], self.release[face] = self.demand[face] * covered.value, release.value
+            self.evaporation[face] = self.demand[face] * covered.value
+            self.landing[face] = self.passing[face] + release.value
             self.release_slope[face], self.covered_slope[face] = release.slope / scale, covered.slope / scale
             inflow[self.first + face] -= release.value + self.evaporation[face]
             inflow[face * self.height] += release.value
@@ -81,7 +85,15 @@ cdef class Cover(Term):
         for face in range(self.faces):
             self.exposure[self.faces + face] = -self.covered_slope[face] * v[self.first + face]
             out[self.first + face] -= self.loss_slope(face) * v[self.first + face]
-            out[face * self.height] += self.release_slope[face] * v[self.first + face]
+        self.relay(v, out, True)
+
+    cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil:
+        cdef index face
+        cdef double release
+        for face in range(self.faces if inward else 0):
+            release = self.release_slope[face] * x[self.first + face]
+            self.landing[self.faces + face] = self.passing[self.faces + face] + release
+            out[face * self.height] += release
 
     cdef void couple(self, Couplings* matrix) noexcept nogil:
         cdef index face

@@ -10,7 +10,9 @@ cdef class Engine(Team):
     cdef readonly index size, evaluations
     cdef readonly object source, water, capacity, inflow, leak
     cdef tuple terms
-    cdef Level columns, tail  # of the preconditioner; the tail may be None
+    cdef Level columns, lone, network  # of the preconditioner; the last two may be None
+    cdef index lone_at, network_at  # where their unknowns start
+    cdef double* relayed
     cdef readonly Vectors vectors
     cdef double* source_at
     cdef double* water_at
@@ -27,4 +29,4 @@ cdef class Engine(Team):
     cdef double scale
 
     cdef int apply_negated(self, const double* v, double* out, bint rough) except -1
-    cdef void solve(self, const double* right, double* out) noexcept nogil
+    cdef int solve(self, const double* right, double* out) except -1

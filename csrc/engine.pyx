@@ -16,16 +16,22 @@ cdef double DIAGONAL_RELIEF = 1e-13
 cdef class Engine(Team):
     """`evaluate` fills `water`, `capacity` and `inflow`; the caller keeps `source` (m3/s) up to date."""
 
-    def __init__(self, terms, Level columns not None, Level tail, int threads):
+    def __init__(self, terms, Level columns not None, Level lone, Level network, int threads):
         cdef Term term
-        self.terms, self.columns, self.tail, self.threads = tuple(terms), columns, tail, threads
-        cdef index tail_size = 0 if tail is None else tail.faces * tail.height
-        cdef index tail_edges = 0 if tail is None else tail.edges
+        self.terms, self.columns, self.lone, self.network, self.threads = tuple(terms), columns, lone, network, threads
+        if any(level is not None and level.height != 1 for level in (lone, network)):
+            raise ValueError("the tail has one slot")
+        cdef index alone = 0 if lone is None else lone.faces
+        segments = [alone, 0, 0] if network is None else [alone, network.faces, network.edges]
         for term in self.terms:
             if ((term.faces, term.height, term.edges) != (columns.faces, columns.height, columns.edges)
-                    or term.tail > tail_size or term.tail_edges > tail_edges):
+                    or term.lone > alone
+                    or (term.network and [term.network_start, term.network, term.network_edges] != segments)):
                 raise ValueError("the terms belong to different meshes")
-        cdef index size = columns.faces * columns.height + tail_size
+        self.lone_at = columns.faces * columns.height
+        self.network_at = self.lone_at + alone
+        cdef index size = self.network_at + segments[1]
+        self.relayed = self.zeros(size if size > self.lone_at else 0)
         self.size = size
         self.vectors = Vectors(size, threads)
         self.source, self.water, self.capacity, self.inflow, self.leak = np.zeros((5, size))
@@ -84,36 +90,49 @@ cdef class Engine(Team):
         cdef const double* least = borrow(least_capacity, self.size)
         cdef Level level
         cdef Term term
-        cdef Couplings matrices[2]
-        cdef index split = self.columns.faces * self.columns.height
-        matrices[0] = matrices[1] = self.columns.matrix
-        memset(matrices[0].own, 0, split * sizeof(double))
-        if self.tail is not None:
-            matrices[1] = self.tail.matrix
-            memset(matrices[1].own, 0, (self.size - split) * sizeof(double))
+        cdef Couplings matrices[3]
+        cdef int i
+        levels = self.columns, self.lone, self.network
+        for i, level in enumerate(levels):
+            if level is not None:
+                matrices[i] = level.matrix
+                memset(level.matrix.own, 0, level.faces * level.height * sizeof(double))
         for term in self.terms:
             with nogil:
                 term.couple(matrices)
         self.scale, self.second = gamma, NULL if u is None else borrow(u, self.size)
-        for level in (self.columns, self.tail):
+        for level in levels:
             if level is not None:
                 self.level = level
                 with nogil:
                     self.spread(<Pass>relieve_columns, level.faces, least, NULL)
                     level.factor()
 
-    cdef void solve(self, const double* right, double* out) noexcept nogil:
-        cdef index split = self.columns.faces * self.columns.height
-        self.columns.cycle(right, out, True)
-        if self.tail is not None:
-            self.tail.cycle(right + split, out + split, True)
+    cdef int solve(self, const double* right, double* out) except -1:
+        """Block Gauss-Seidel: the tail, the columns, and the network again."""
+        cdef Term term
+        if self.size == self.lone_at:
+            with nogil:
+                self.columns.cycle(right, out, True)
+            return 0
+        if self.lone is not None:
+            self.lone.cycle(right + self.lone_at, out + self.lone_at, True)
+        if self.network is not None:
+            self.network.cycle(right + self.network_at, out + self.network_at, True)
+        self.vectors.shift(NULL, 1.0, right, NULL, self.relayed)
+        for term in self.terms:
+            term.relay(out, self.relayed, True)
+        with nogil:
+            self.columns.cycle(self.relayed, out, True)
+        if self.network is not None:
+            for term in self.terms:
+                term.relay(out, self.relayed, False)
+            self.network.cycle(self.relayed + self.network_at, out + self.network_at, False)
+        return 0
 
     def precondition(self, right, out):
         """Write an approximation of A^-1 right to `out`."""
-        cdef const double* given = borrow(right, self.size)
-        cdef double* result = borrow(out, self.size)
-        with nogil:
-            self.solve(given, result)
+        self.solve(borrow(right, self.size), borrow(out, self.size))
 
     cdef int apply_negated(self, const double* v, double* out, bint rough) except -1:
         """out = -A v"""
@@ -172,7 +191,9 @@ cdef void bracket(Engine self, Part part) noexcept nogil:
 
 
 cdef vector_loop relieve_columns(Engine self, Part part) noexcept nogil:
-    cdef index face, offset = 0 if self.level is self.columns else self.columns.faces * self.columns.height
+    cdef index face, offset = self.lone_at if self.level is self.lone else self.network_at
+    if self.level is self.columns:
+        offset = 0
     for face in range(part.begin, part.end):
         if self.level.height == 1:
             relieve(self, self.level, 1, face, offset, part.given)

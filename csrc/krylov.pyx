@@ -82,7 +82,7 @@ cdef class Gmres(Owner):
         cdef double* fresh = self.basis[j + 1]
         with nogil:
             self.vectors.multiply(self.per_length[j], self.per_weight, self.basis[j], self.work)
-            self.engine.solve(self.work, self.direction[j])
+        self.engine.solve(self.work, self.direction[j])
         self.engine.apply_negated(self.direction[j], self.work, self.rough)
         with nogil:
             self.vectors.multiply(-1.0, self.weight, self.work, fresh)

@@ -111,7 +111,7 @@ cdef class Richards(Term):
     cdef const int* end_condition  # [face, top or bottom]
     cdef const double* end_pressure  # [face, top or bottom]
     cdef const double* end_elevation  # [face, top or bottom]
-    cdef const double* rain  # [face], m3/s
+    cdef const double* rain  # [value or change, face], m3/s: see `landing` in cover.pyx
     cdef Flows vertical
     # Vertical faces: [edge, layer], inner edges first
     cdef const int* edge_columns
@@ -158,7 +158,7 @@ cdef class Richards(Term):
         self.end_condition = self.integers(end_condition, 2 * faces, 0, EXCHANGE + (self.top > 0))
         self.end_pressure = self.doubles(end_pressure, 2 * faces)
         self.end_elevation = self.doubles(end_elevation, 2 * faces)
-        self.rain = self.doubles(rain, faces)
+        self.rain = self.doubles(rain, 2 * faces)
         self.vertical = Flows(self.doubles(vertical_flow, levels), self.zeros(levels), self.zeros(levels),
                               self.zeros(levels))
         self.edge_columns = self.integers(edge_columns, 2 * edges, 0, faces + ghosts)
@@ -230,6 +230,18 @@ cdef class Richards(Term):
             slot = self.edge_columns[2 * edge] * self.height + self.top
             for k in range(n):
                 matrix.own[slot + k] += max(self.lateral.first[edge * n + k], 0.0)
+
+    cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil:
+        cdef index face
+        for face in range(self.faces if inward else 0):
+            if self.end_condition[2 * face] == EXCHANGE:
+                out[face * self.height] -= self.drip_taken(face)
+                out[face * self.height + 1] += self.drip_taken(face)
+
+    cdef inline double drip_taken(self, index face) noexcept nogil:
+        """The change in what drips on the face's dry share, which takes it at once."""
+        cdef index level = face * (self.layers + 1)
+        return (1.0 - self.vertical.by_drive[level] / self.vertical_conductance[level]) * self.rain[self.faces + face]
 
     cdef inline double resistance_slope(self, index cell) noexcept nogil:
         return -self.soil.kr_slope[cell] * self.cross.state.resistance[cell] * self.cross.state.resistance[cell]
@@ -334,7 +346,7 @@ cdef class Richards(Term):
         flow[0] -= self.vertical.second[level] * change[0]
         flow[n] += self.vertical.first[level + n] * change[n - 1]
         if exchanges:
-            flow[0] += self.vertical.first[level] * v[slot - 1]
+            flow[0] += self.vertical.first[level] * v[slot - 1] + self.drip_taken(face)
             out[slot - 1] -= flow[0]
         for k in range(n):
             out[slot + k] += flow[k] - flow[k + 1]

@@ -18,10 +18,7 @@ cdef struct Couplings:
 
 cdef class Term(Team):
     cdef readonly index faces, height, edges
-    cdef readonly index tail, tail_edges  # how much of the tail, and of its edges, the term reaches into
-
-    # Returns the index in u of the unknown at `first` in the tail.
-    cdef index claim_tail(self, index first, index count, index edges) except -1
+    cdef readonly index lone, network_start, network, network_edges  # what the term needs of the tail
 
     # M (m3) and dM/du (m2) of the cells that the term owns. Leaves the linearisation alone.
     cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil
@@ -32,8 +29,11 @@ cdef class Term(Team):
     cdef void tangent(self, const double* v, double* out) noexcept nogil
     # The same, but free to leave out what is small at this `stiffness` (see multigrid.pyx).
     cdef void rough_tangent(self, const double* v, double* out, double stiffness) noexcept nogil
-    # Set the term's own vertical and lateral couplings, and add to `own`. matrix[1] is the tail's, with one slot.
+    # Set the term's own vertical and lateral couplings, and add to `own`. The tail has one slot, and two matrices:
+    # matrix[1] for the unknowns that stand alone, and matrix[2] for the network that follows them.
     cdef void couple(self, Couplings* matrix) noexcept nogil
+    # Add what the tail's part of x sends to the columns; or, unless `inward`, what the columns' part sends back.
+    cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil
     # Correct `moved`, a linear Newton update of u, for the curvature of M. The linear model held
     # dM/du = capacity, and lost `leak` m3 from each cell per metre.
     cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil

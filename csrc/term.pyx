@@ -10,12 +10,6 @@ cdef class Term(Team):
         self.edges = edges
         self.threads = threads
 
-    cdef index claim_tail(self, index first, index count, index edges) except -1:
-        if first < 0:
-            raise ValueError("the tail starts at 0")
-        self.tail, self.tail_edges = first + count, edges
-        return self.faces * self.height + first
-
     cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
         pass
 
@@ -30,6 +24,9 @@ cdef class Term(Team):
         self.tangent(v, out)
 
     cdef void couple(self, Couplings* matrix) noexcept nogil:
+        pass
+
+    cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil:
         pass
 
     cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:

@@ -30,7 +30,7 @@ from pyihm.processes.soils import Soils
 from pyihm.processes.sources import AddedSource, VolumeSource
 from pyihm.processes.vegetation import Vegetation
 from pyihm.processes.wells import Well
-from pyihm.solvers.hierarchy import build_hierarchy, tail_hierarchy
+from pyihm.solvers.hierarchy import build_hierarchy, lone_level, tail_hierarchy
 from pyihm.system import Layout, Process, System
 from pyihm.variables import STATES, describe
 
@@ -211,13 +211,10 @@ class Assembly:
     def _join(self, layout: Layout, processes: list[Process], pairs: Integers, lone_unknowns: int) -> None:
         mesh, network = self.terrain.mesh, self.network
         width = np.append(mesh.length[: mesh.inner_edges], np.sqrt(mesh.area[pairs[mesh.inner_edges :, 0]]))
-        tail = None
-        if network:
-            tail = tail_hierarchy(lone_unknowns, network.links, network.length, network.midpoint)
-        elif lone_unknowns:
-            tail = tail_hierarchy(lone_unknowns, np.empty((0, 2), dtype=np.intp), np.empty(0), np.empty((0, 2)))
         columns = build_hierarchy(layout, pairs, width, mesh.centre, mesh.area)
-        self.system = System(layout, processes, columns, tail, mesh.area)
+        lone = lone_level(lone_unknowns, layout.threads) if lone_unknowns else None
+        segments = tail_hierarchy(network.links, network.length, network.midpoint) if network else None
+        self.system = System(layout, processes, (columns, lone, segments), mesh.area)
         for keys in self._case.probe:
             if keys.variable not in self.system.variables:
                 self._problems.add(keys.label("variable"), f"no process of this case has {keys.variable}")

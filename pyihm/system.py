@@ -139,10 +139,10 @@ class System:
     boundaries in either direction, then each tally."""
 
     def __init__(
-        self, layout: Layout, processes: Sequence[Process], columns: Level, tail: Level | None, area: Floats
+        self, layout: Layout, processes: Sequence[Process], levels: tuple[Level, Level | None, Level | None], area: Floats
     ) -> None:
         self.layout, self.processes = layout, processes
-        self.engine = Engine([term for p in processes for term in p.terms], columns, tail, layout.threads)
+        self.engine = Engine([term for p in processes for term in p.terms], *levels, layout.threads)
         self.stores = [store for p in processes for store in p.stores]
         self._variables = {name: compute for p in processes for name, compute in p.variables.items()}
         self.setters = {name: write for p in processes for name, write in p.setters.items()}

@@ -59,7 +59,7 @@ class AquiferFlow(GroundFlow):
             two_layer=self._two_layer,
             column=self._columns(vegetation, exposed),
             equilibrium=self._equilibrium(),
-            rain=sky.falling,
+            rain=sky.landing,
             soil_demand=sky.ground_demand,
             root_demand=sky.root_demand,
             exposure=sky.exposure,

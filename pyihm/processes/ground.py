@@ -79,7 +79,7 @@ class GroundFlow(Process):
             end_condition=end_condition,
             end_pressure=self._end_pressure,
             end_elevation=end_elevation - datum,
-            rain=self.sky.falling,
+            rain=self.sky.landing,
             vertical_flow=self.downward_flow,
             edge_columns=faces,
             edge_nodes=mesh.edge_nodes[edges],
@@ -148,7 +148,7 @@ class GroundFlow(Process):
         return flow
 
     def infiltration(self) -> Floats:
-        return self.through_end("top") + (0.0 if self._has_surface else self.sky.landing())
+        return self.through_end("top") + (0.0 if self._has_surface else self.sky.landing[0])
 
     def edge_flow(self, edges: Integers) -> Floats:
         """[edge, layer]: m3/s out of each edge's first face, at the state last evaluated."""

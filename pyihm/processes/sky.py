@@ -23,16 +23,18 @@ GROUND, ROOTS = 0, 1  # rows of `exposure`
 class _Covering:
     """The arrays of one of the two stores. See cover.pyx."""
 
-    def __init__(self, layout: Layout, first: int, is_snow: bool, area: Floats, exposure: Floats) -> None:
-        self.slots = slice(first, first + layout.faces)
-        self.catch, self.demand, self.limit, self.evaporation, self.release = np.zeros((5, layout.faces))
-        shared = {name: getattr(self, name) for name in ("catch", "demand", "limit", "evaporation", "release")}
-        self.term = Cover(*layout, is_snow=is_snow, first=first, area=area, exposure=exposure, **shared)
+    def __init__(
+        self, layout: Layout, first: int, is_snow: bool, area: Floats, exposure: Floats, passing: Floats
+    ) -> None:
+        self.slots, self.landing = slice(first, first + layout.faces), np.zeros((2, layout.faces))
+        self.catch, self.demand, self.limit, self.evaporation = np.zeros((4, layout.faces))
+        shared = {name: getattr(self, name) for name in ("catch", "demand", "limit", "evaporation", "landing")}
+        self.term = Cover(*layout, is_snow=is_snow, first=first, area=area, exposure=exposure, passing=passing, **shared)
 
 
 class Sky(Process):
-    """It is forced before the others, and keeps these up to date, each [face] in m3/s: what is `falling` straight
-    to the ground, the `ground_demand` of ponds and soil, and the `root_demand`."""
+    """It comes before the others, and keeps these up to date in m3/s: the `ground_demand` [face] of ponds and soil,
+    the `root_demand` [face], and what is `landing` [value or change, face] on the ground."""
 
     def __init__(self, layout: Layout, terrain: Terrain, case: Section, vegetation: Vegetation) -> None:
         super().__init__()
@@ -51,7 +53,9 @@ class Sky(Process):
         self._melt_factor = Sampler(case.snow.melt_factor, places) if case.snow else None
         self.inputs |= self._weather.inputs if self._weather else {}
         self.forcings = [*vegetation.forcings, *([case.snow.melt_factor] if case.snow else [])]
-        self.falling, self.ground_demand, self.root_demand, self._rain, self._irrigation = np.zeros((5, layout.faces))
+        self.ground_demand, self.root_demand, self._rain, self._irrigation = np.zeros((4, layout.faces))
+        self.landing = np.zeros((2, layout.faces))
+        self._falling = self.landing[0]  # past the canopy and the snow
         self.flows = [Flow("rain", "", self._rain.view), Flow("irrigation", "", self._irrigation.view)]
         self.exposure = np.zeros((2, 2, layout.faces))
         self.exposure[:, 0] = 1.0
@@ -59,8 +63,8 @@ class Sky(Process):
         self.coverings: dict[str, _Covering] = {}
         for name, wanted, row in (("canopy", vegetation.interception.any(), ROOTS), ("snow", case.snow, GROUND)):
             if wanted:
-                cover = _Covering(layout, self.tail_size, name == "snow", self._area, self.exposure[row])
-                self.coverings[name] = cover
+                cover = _Covering(layout, self.tail_size, name == "snow", self._area, self.exposure[row], self.landing)
+                self.coverings[name], self.landing = cover, cover.landing
                 self.terms.append(cover.term)
                 self.flows.append(Flow("evapotranspiration", "", cover.evaporation.view))
                 scale = COVER_SCALE * self._area[:, None]
@@ -85,10 +89,6 @@ class Sky(Process):
     def initialise(self, u: Split) -> None:
         if self._snow:
             u.tail[self.coverings["snow"].slots] = self._snow.initial.at(self._places)
-
-    def landing(self) -> Floats:
-        """m3/s that reaches the ground, at the state last evaluated."""
-        return self.falling + sum(cover.release for cover in self.coverings.values())
 
     def evaporating(self) -> Floats | float:
         return sum(cover.evaporation for cover in self.coverings.values())
@@ -116,8 +116,8 @@ class Sky(Process):
             canopy.catch[:], canopy.demand[:] = rain * leafy, wet_leaves * leafy * self._area
             canopy.limit[:] = plants.interception * leaf_area * cover + LEAST_CANOPY
             rain -= canopy.catch
-        self.falling[:] = rain + irrigation
-        source.columns[:, 0] += self.falling
+        self._falling[:] = rain + irrigation
+        source.columns[:, 0] += self._falling
         for covering in self.coverings.values():
             source.tail[covering.slots] += covering.catch
 

@@ -15,7 +15,7 @@ from pyihm.solvers.newton import Newton, Solution, Step
 from pyihm.system import Snapshot, System
 
 SAFETY, MOST_GROWTH, MOST_SHRINKING = 0.85, 2.0, 0.2
-# The first step after a jump is this share of the one before, and the second may grow by as much.
+# The first step after a jump is at least this share of the one before, and the second may grow by as much.
 RESTART_SHARE = 0.25
 FIRST_STEP_SHARE = 1e-4  # of the time to the first stop
 # The bend of a hydrograph in one step that a tolerance of 1 allows, over the peak of all boundary flows together.
@@ -28,7 +28,7 @@ MOST_FAILURES = 30  # in a row
 
 class Bdf(Integrator):
     # What changes from step to step. Each is replaced and never altered in place, so a copy of these is a save.
-    _STATE = ("span", "_points", "_slopes", "_owed", "_proposed", "_peak_crossing", "_since_jump")
+    _STATE = ("span", "_points", "_slopes", "_owed", "_proposed", "_proposed_first", "_peak_crossing", "_since_jump")
 
     def __init__(self, system: System, tolerance: float, duration: float) -> None:
         super().__init__(system, duration)
@@ -36,6 +36,7 @@ class Bdf(Integrator):
         self._newton, self._shifted = Newton(system, self.effort), system.engine.vectors.shifted
         self._least_volume = 1e-3 * system.scale.sum()  # m3; keeps the scales of the series above zero
         self._proposed, self._peak_crossing, self._since_jump = np.inf, 0.0, 0
+        self._proposed_first = 0.0  # what the first step after the last jump could have been
         self._errors: tuple[Floats, Floats] | None = None  # and their weights, of the last attempt, if Newton converged
         self.restart(system.start())
 
@@ -84,7 +85,8 @@ class Bdf(Integrator):
         if np.isinf(self._proposed):
             self._proposed = FIRST_STEP_SHARE * (stop - now.time)
         else:
-            self._proposed = RESTART_SHARE * min(self._proposed, max(stop - now.time, 1e-3 * self._proposed))
+            usual = min(self._proposed, max(stop - now.time, 1e-3 * self._proposed))
+            self._proposed = min(max(RESTART_SHARE * usual, self._proposed_first), self._proposed)
 
     def _pose(self, size: float) -> tuple[Step, Floats] | None:
         """The step's problem and the history of the totals; None if BDF2 would overdraw a store."""
@@ -138,6 +140,8 @@ class Bdf(Integrator):
         most = 1.0 if failures or solution.iterations > 8 else 1 / RESTART_SHARE if first else MOST_GROWTH
         # A step cut short by a stop says nothing against the size proposed before it.
         self._proposed = min(size * factor, max(size * most, self._proposed if most > 1 else 0.0))
+        if first:
+            self._proposed_first = size * min(factor, MOST_GROWTH if most > 1 else 1.0)
         self._accept(time, solution, totals + step.gamma * solution.rates, slope, first)
         return True
 

@@ -43,10 +43,14 @@ def build_hierarchy(layout: Layout, pairs: Integers, width: Floats, centre: Floa
     return finest
 
 
-def tail_hierarchy(first: int, links: Integers, length: Floats, midpoint: Floats) -> Level:
-    """For `first` unknowns that stand alone, and then the segments of a network."""
-    centre, size = np.concatenate([np.zeros((first, 2)), midpoint]), np.append(np.ones(first), length)
-    return build_hierarchy(Layout(len(size), 1, len(links), 1), first + links, np.ones(len(links)), centre, size)
+def tail_hierarchy(links: Integers, length: Floats, midpoint: Floats) -> Level:
+    """For the segments of a network."""
+    return build_hierarchy(Layout(len(length), 1, len(links), 1), links, np.ones(len(links)), midpoint, length)
+
+
+def lone_level(count: int, threads: int) -> Level:
+    """For unknowns that stand alone."""
+    return _level(Layout(count, 1, 0, threads), np.empty((0, 2), dtype=np.intp), count)
 
 
 def _distance(pairs: Integers, centre: Floats) -> Floats:
