@@ -2,14 +2,17 @@
 
 import os
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
 from pyihm.access import Access
 from pyihm.arrays import Floats
+from pyihm.case.digest import digest_case
 from pyihm.case.problems import Problems
 from pyihm.case.reader import copy_tables, load_toml, read_case, with_changes
+from pyihm.keeper import Keeper
+from pyihm.output.folder import ResultsFolder
 from pyihm.output.results import Results
 from pyihm.output.schedule import Schedule
 from pyihm.simulation import SavedState, Simulation
@@ -152,6 +155,7 @@ class Model:
         directory: str | os.PathLike[str] | None = None,
         *,
         overwrite: bool = False,
+        resume: bool = False,
         progress: bool = False,
         callback: Callable[[Self], object] | None = None,
     ) -> Results:
@@ -160,43 +164,69 @@ class Model:
         Args:
             directory: Where to write series.csv, fields.nc and summary.json. Default: keep them in memory.
             overwrite: Replace results that are already there.
+            resume: Go on from the directory's checkpoint; if it has none yet, start again.
             progress: Show a progress bar on standard error.
             callback: Called with the model at the time of each row of the series. It may read and set variables.
 
         Raises:
             SolverError: The files then hold the output so far, and the state at the failure.
+            CaseError: If the directory is in use, holds results, or has a checkpoint that does not fit.
+            OSError: If the results cannot be written. The last checkpoint stays good.
         """
         simulation, recorder = self._simulation, self._simulation.recorder
         if self._written:
             raise RuntimeError(f"this model has already run, into {self._written}; use copy() for a new one")
-        if directory is not None:
-            recorder.write_to(Path(directory), overwrite)
-            self._written = Path(directory)
+        calls = Schedule(recorder.interval, self.end_time)
+        if directory is None:
+            if resume:
+                raise ValueError("resume needs the directory of the run")
+            self._run_to_end(progress, callback, calls, None)
+            return recorder.finish(simulation.summary("finished"))
+        raw, _, case_folder, _ = self._recipe
+        folder = ResultsFolder(Path(directory))
         try:
-            if simulation.case.time.steady:
-                simulation.settle()
-                simulation.record_steady()
-            else:
-                self._run_to_end(progress, callback)
-        except BaseException as error:
-            if directory is not None:
-                recorder.record_last(simulation.present())
-                recorder.finish(simulation.summary("failed") | {"message": str(error) or repr(error)})
-            raise
-        return recorder.finish(simulation.summary("finished"))
+            keeper = Keeper(simulation, folder, digest_case(raw, case_folder), calls)
+            keeper.open(overwrite, resume)
+            self._written = folder.path
+            try:
+                self._run_to_end(progress, callback, calls, keeper)
+                keeper.write()  # so that resuming a finished run changes nothing
+            except BaseException as error:
+                with suppress(OSError):  # on a full disk, the first error is the one to report
+                    recorder.record_last(simulation.present())
+                with suppress(OSError):
+                    recorder.finish(simulation.summary("failed") | {"message": str(error) or repr(error)})
+                raise
+            return recorder.finish(simulation.summary("finished"))
+        finally:
+            folder.release()
 
-    def _run_to_end(self, progress: bool, callback: Callable[[Self], object] | None) -> None:
+    def _run_to_end(
+        self, progress: bool, callback: Callable[[Self], object] | None, calls: Schedule, keeper: Keeper | None
+    ) -> None:
         simulation = self._simulation
+        if simulation.case.time.steady:
+            simulation.settle()
+            simulation.record_steady()
+            return
         with ExitStack() as stack:
-            show = None
+            watchers = []
             if progress:
                 from pyihm.output.progress import progress_bar
 
-                show = stack.enter_context(progress_bar(self.end_time, lambda: (self.time, simulation.balance_error())))
-            calls = Schedule(simulation.recorder.interval, self.end_time)
+                bar = progress_bar(self.end_time, lambda: (self.time, simulation.balance_error()))
+                watchers.append(stack.enter_context(bar))
+            if keeper:
+                stack.enter_context(keeper.catching_signals())
+                watchers.append(keeper.after_step)
+
+            def after_step() -> None:
+                for watch in watchers:
+                    watch()
+
             while callback and calls.done < calls.count:
                 if calls.next >= self.time:
-                    simulation.advance(calls.next, show)
+                    simulation.advance(calls.next, after_step)
                     callback(self)
                 calls.done += 1
-            simulation.advance(max(self.end_time, self.time), show)
+            simulation.advance(max(self.end_time, self.time), after_step)

@@ -1,5 +1,6 @@
 """Takes rows and frames from the integrator's steps as they fall due, into memory or a folder."""
 
+from array import array
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
@@ -23,6 +24,9 @@ MOST_ROWS, MOST_FRAMES = 10_000_000, 1_000_000
 
 
 class Recorder:
+    # What a save and a checkpoint hold besides the output. Each is replaced and never altered in place.
+    _STATE: tuple[str, ...] = ("_last_frame_time",)
+
     def __init__(self, case: Section, assembly: Assembly) -> None:
         self._case, self._assembly, self._system = case, assembly, assembly.system
         end = case.time.end or 0.0
@@ -33,7 +37,7 @@ class Recorder:
         self._row_times = Schedule(self.interval, end)
         self._frame_times = Schedule(case.time.fields_every or end, end)
         self._columns = SeriesColumns(self._system, assembly.flow_names, [probe.name for probe in assembly.probes])
-        self._rows: list[list[float]] = []
+        self._rows = array("d")  # flat: a list of lists takes five times the memory
         self._frames: list[dict[str, Any]] = []
         self._last_frame_time = -1.0
         self._folder: ResultsFolder | None = None
@@ -42,35 +46,58 @@ class Recorder:
         """Follow the case into an assembly with other parameters."""
         self._assembly, self._system = assembly, assembly.system
 
+    def progress(self) -> dict[str, Any]:
+        own = {name: getattr(self, name) for name in self._STATE}
+        return own | {"rows": self._row_times.done, "frames": self._frame_times.done}
+
+    def set_progress(self, progress: Mapping[str, Any]) -> None:
+        self._row_times.done, self._frame_times.done = progress["rows"], progress["frames"]
+        vars(self).update({name: progress[name] for name in self._STATE})
+
     def save(self) -> Any:
         # Lists only grow, so one and its length stand for its content.
-        lists = [(kept, len(kept)) for kept in (self._rows, self._frames)]
-        return lists, self._row_times.done, self._frame_times.done, self._last_frame_time
+        return [(kept, len(kept)) for kept in (self._rows, self._frames)], self.progress()
 
     def restore(self, saved: Any) -> None:
         if self._folder:
             raise RuntimeError("cannot go back while results are being written to a folder")
-        lists, self._row_times.done, self._frame_times.done, self._last_frame_time = saved
+        lists, progress = saved
+        self.set_progress(progress)
         self._rows, self._frames = (kept[:length] for kept, length in lists)
 
     def skip_all(self) -> None:
         self._row_times.done, self._frame_times.done = self._row_times.count, self._frame_times.count
 
     def write_to(self, path: Path, overwrite: bool) -> None:
+        folder = ResultsFolder(path)
+        try:
+            self.begin(folder, overwrite)
+        except BaseException:
+            folder.release()
+            raise
+
+    def begin(self, folder: ResultsFolder, overwrite: bool) -> None:
         """Write what has been recorded, and from now on write as the run goes."""
         assembly, case = self._assembly, self._case
 
-        def open_fields(file: Path) -> FieldsWriter:
+        def lay_out(fields: FieldsWriter) -> None:
             polygons, names = assembly.terrain.mesh.polygons, list(self._system.variables)
-            return FieldsWriter(
-                file, polygons, assembly.channel_nodes(), assembly.geometry(), names, case.title, case.time.start
-            )
+            fields.lay_out(polygons, assembly.channel_nodes(), assembly.geometry(), names, case.title, case.time.start)
 
-        self._folder = ResultsFolder(path, overwrite, self._columns.names, open_fields)
-        for row in self._rows:
-            self._folder.append_row(row)
+        folder.begin(overwrite, self._columns.names, lay_out)
+        for row in self._table():
+            folder.append_row(row.tolist())
         for frame in self._frames:
-            self._folder.fields.append(frame)
+            folder.append_frame(frame)
+        self._folder = folder
+
+    def reopen(self, folder: ResultsFolder, mark: Mapping[str, int]) -> None:
+        """Go on with the files of an earlier run, from where they stood at a checkpoint."""
+        self._rows, self._frames = array("d", folder.reopen(mark, self._columns.names).tobytes()), []
+        self._folder = folder
+
+    def _table(self) -> Floats:
+        return np.array(self._rows).reshape(-1, len(self._columns.names))
 
     def record(self, span: Span, until: float) -> None:
         """Take all that is due up to `until`, which lies within the span."""
@@ -99,7 +126,7 @@ class Recorder:
             probes = self._assembly.probes
             values = self._system.read({probe.variable for probe in probes}, state)
             row += [probe.read(values[probe.variable]) for probe in probes]
-        self._rows.append(row)
+        self._rows.extend(row)
         if self._folder:
             self._folder.append_row(row)
 
@@ -111,14 +138,13 @@ class Recorder:
         }
         self._last_frame_time = state.time
         if self._folder:
-            self._folder.fields.append(frame)
+            self._folder.append_frame(frame)
         else:
             self._frames.append(frame)
 
     def finish(self, summary: Mapping[str, Any]) -> Results:
         mesh = partial(ugrid_of, self._assembly.terrain.mesh.polygons)
-        table = np.array(self._rows).reshape(-1, len(self._columns.names))
-        series = dict(zip(self._columns.names, table.T.copy()))
+        series = dict(zip(self._columns.names, self._table().T.copy()))
         names, geometry = ["time", *self._system.variables], self._assembly.geometry()
         folder, self._folder = self._folder, None
         if folder is None:

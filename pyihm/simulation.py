@@ -42,11 +42,12 @@ class Simulation:
     """The integrator steps past the present time, and the state there is interpolated. So pausing is free, and
     changes no answer. A change of input goes back to the present and starts again from it."""
 
-    # What a save holds besides the parts' own. Each is replaced and never altered in place.
-    _STATE = ("assembly", "integrator", "time", "_state", "_solved", "_last_advance", "_changed", "warnings")
+    # What a save and a checkpoint hold besides the parts' own. Each is replaced and never altered in place.
+    _STATE = ("time", "_state", "_solved", "_last_advance", "_leg", "_changed", "warnings")
 
     def __init__(self, case: Section, threads: int | None, problems: Problems) -> None:
         self.case, self._threads, self.seconds = case, threads, 0.0
+        self._began: float | None = None  # the work that `seconds` does not hold yet
         with self._timed():
             self.assembly: Assembly = Assembly(case, threads, problems)
             self.end_time: float = case.time.end or 0.0
@@ -59,6 +60,7 @@ class Simulation:
         self.time = 0.0
         self._state: Snapshot = self.integrator.now
         self._last_advance = 0.0, self._state.totals  # when it began, and the totals then
+        self._leg = 0.0, self.end_time  # where it is bound, and where its steps must stop
         self._solved = self._changed = False
 
     @property
@@ -67,11 +69,11 @@ class Simulation:
 
     @contextmanager
     def _timed(self) -> Iterator[None]:
-        began = clock.perf_counter()
+        began = self._began = clock.perf_counter()
         try:
             yield
         finally:
-            self.seconds += clock.perf_counter() - began
+            self.seconds, self._began = self.seconds + clock.perf_counter() - began, None
 
     def _choose_integrator(self) -> Integrator:
         solver, system = self.case.solver, self.system
@@ -117,9 +119,9 @@ class Simulation:
             raise ValueError("a steady case has no time to advance")
         if not self.time <= time < np.inf:
             raise ValueError(f"cannot advance to {time!r} s: the model is at {self.time!r} s, and only goes forward")
-        # Inputs that have just changed will probably change again, so steps past `time` would be wasted.
-        stop = min(time, self.end_time) if self._changed else self.end_time
-        if time > self.time:
+        if time > self.time and (self._changed or time != self._leg[0]):  # or else one that broke off goes on
+            # Inputs that have just changed will probably change again, so steps past `time` would be wasted.
+            self._leg = time, min(time, self.end_time) if self._changed else self.end_time
             self._last_advance, self._changed = (self.time, self.budget()[1]), False
         with self._timed():
             while True:
@@ -129,7 +131,7 @@ class Simulation:
                     after_step()
                 if self.time == time:
                     break
-                self.integrator.step(stop if self.time < self.end_time else time)
+                self.integrator.step(self._leg[1] if self.time < self.end_time else time)
         if not self.warnings and (error := self.balance_error()) > LARGEST_DRIFT:
             self.warnings = (
                 f"the water budget has drifted: by {self.time:g} s the balance error is {error:.1e} of the water that "
@@ -187,20 +189,24 @@ class Simulation:
         self._restart(self.system.assimilate(self.present(), u))
 
     def set_parameter(self, name: str, values: Floats) -> None:
+        state = self.present()
+        self._rebuild({name: values})
+        self._restart(state)
+
+    def _rebuild(self, parameters: dict[str, Floats]) -> None:
         """Parameters are folded into the kernels' coefficients, so the system is built again."""
-        state, inputs, before = self.present(), self.system.inputs, self.integrator
+        inputs, before = self.system.inputs, self.integrator
         with warnings.catch_warnings(action="ignore"):  # the case's own warnings have been given
-            self.assembly = Assembly(self.case, self._threads, Problems(), self.assembly, **{name: values})
+            self.assembly = Assembly(self.case, self._threads, Problems(), self.assembly, **parameters)
         for key, entry in inputs.items():
             self.system.inputs[key].given = entry.given
         self.integrator = self._choose_integrator()
         self.integrator.restore(before.save())
         vars(self.integrator.effort).update(vars(before.effort))
         self.recorder.rebind(self.assembly)
-        self._restart(state)
 
     def save(self) -> SavedState:
-        own = {name: getattr(self, name) for name in self._STATE}
+        own = {name: getattr(self, name) for name in ("assembly", "integrator", *self._STATE)}
         given = {name: entry.given for name, entry in self.system.inputs.items()}
         return SavedState(self, (own, given, self.integrator.save(), self.recorder.save()))
 
@@ -215,6 +221,39 @@ class Simulation:
         for name, values in given.items():
             self.system.inputs[name].given = values
         self.system.forget_forcing()
+
+    def hand_over(self) -> dict[str, Any]:
+        """All that another process needs to go on from here. To add to it, extend a part's `_STATE`."""
+        return {
+            "parameters": dict(self.assembly.parameters),
+            "inputs": {name: entry.given for name, entry in self.system.inputs.items()},
+            "start": {"u": self.system.initial_u},  # a spin-up changes it
+            "simulation": {name: getattr(self, name) for name in self._STATE},
+            "integrator": self.integrator.save(),
+            "work": self.integrator.work(),
+            "recorder": self.recorder.progress(),
+            "clock": {"seconds": self.seconds + (clock.perf_counter() - self._began if self._began else 0.0)},
+        }
+
+    def take_up(self, stored: Callable[[str, Any], Any]) -> None:
+        """Go on from a `hand_over`, whose parts are `stored(name, default)`. Entries that it lacks stay as they are."""
+        fresh = self.hand_over()
+
+        def part(name: str) -> dict[str, Any]:
+            found = stored(name, {})
+            return {key: found.get(key, default) for key, default in fresh[name].items()}
+
+        parameters = part("parameters")
+        if not all(np.array_equal(values, fresh["parameters"][name]) for name, values in parameters.items()):
+            self._rebuild(parameters)
+        for name, values in part("inputs").items():
+            self.system.inputs[name].given = values
+        self.system.forget_forcing()
+        self.system.begin_from(part("start")["u"])
+        vars(self).update(part("simulation") | part("clock"))
+        self.integrator.restore(part("integrator"))
+        self.integrator.set_work(part("work"))
+        self.recorder.set_progress(part("recorder"))
 
     def balance_error(self) -> float:
         """Relative, at the end of the last step."""

@@ -16,6 +16,7 @@ def add_commands(commands: Any) -> None:
     add_case(run)
     run.add_argument("-o", "--output", metavar="DIR", type=Path, required=True, help="the folder for the results")
     run.add_argument("--threads", metavar="N", type=count, help="use at most N threads (default: all cores)")
+    run.add_argument("--resume", action="store_true", help="go on from the checkpoint in DIR, or else start again")
     run.add_argument("--overwrite", action="store_true", help="replace results that are already in DIR")
     run.add_argument("--quiet", action="store_true", help="print nothing but warnings and errors")
     commands.add_parser("run", parents=[run], help="run a case").set_defaults(command=_run)
@@ -27,12 +28,21 @@ def add_commands(commands: Any) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> None:
-    model = load(arguments)
+    from pyihm.output.folder import CHECKPOINT
+
+    model, checkpoint = load(arguments), arguments.output / CHECKPOINT
     if "serial" in build_kind() and (not arguments.quiet or (arguments.threads or 1) > 1):
         print("pyihm was built without OpenMP, and runs on one thread.", file=sys.stderr)
-    if "cycles" in arguments:
+    if "cycles" in arguments and not (arguments.resume and checkpoint.exists()):
         _spin_up(model, arguments)
-    summary = model.run(arguments.output, overwrite=arguments.overwrite, progress=not arguments.quiet).summary
+    try:
+        summary = model.run(
+            arguments.output, overwrite=arguments.overwrite, resume=arguments.resume, progress=not arguments.quiet
+        ).summary
+    except (KeyboardInterrupt, SystemExit, OSError):
+        if checkpoint.is_file():
+            print(f"Stopped at {model.time:g} s. Use --resume to go on from {checkpoint}.", file=sys.stderr)
+        raise
     if not arguments.quiet:
         print(
             f"Finished{' with a warning' if summary['warnings'] else ''}: "
@@ -45,7 +55,7 @@ def _run(arguments: argparse.Namespace) -> None:
 def _spin_up(model: "Model", arguments: argparse.Namespace) -> None:
     from pyihm.case import units
     from pyihm.case.problems import Problems
-    from pyihm.output.folder import refuse_existing
+    from pyihm.output.folder import is_finished, refuse_existing
 
     def report(cycle: int, change: float) -> None:
         if not arguments.quiet:
@@ -57,6 +67,6 @@ def _spin_up(model: "Model", arguments: argparse.Namespace) -> None:
     if model.end_time == 0:
         problems.add(str(arguments.case), "a steady case needs no spin-up")
     problems.raise_if_any()
-    if not arguments.overwrite:
+    if not arguments.overwrite and (not arguments.resume or is_finished(arguments.output)):
         refuse_existing(arguments.output)
     model._simulation.spin_up(tolerance, arguments.cycles, report)

@@ -28,9 +28,12 @@ def _open(path: Path, mode: str) -> Any:
 class FieldsWriter:
     """The classic format only appends, so the file can be read during a run and after a crash."""
 
-    def __init__(
+    def __init__(self, path: Path, mode: str) -> None:
+        self._file = _open(path, mode)
+        self._file.set_fill_off()
+
+    def lay_out(
         self,
-        path: Path,
         polygons: Polygons,
         channel_nodes: Integers | None,
         geometry: Mapping[str, Floats],
@@ -38,8 +41,8 @@ class FieldsWriter:
         title: str,
         start: datetime | None,
     ) -> None:
-        self._file = file = _open(path, "w")
-        file.set_fill_off()
+        """Declare all that a new file will hold, and write the mesh."""
+        file = self._file
         file.setncatts(
             {
                 "Conventions": "CF-1.9 UGRID-1.0",
@@ -109,14 +112,39 @@ class FieldsWriter:
             on_mesh = {"mesh": "mesh", "location": "face", "coordinates": "face_x face_y"}
         self._declare(name, "f8", dimensions, {"long_name": variable.meaning, "units": variable.units, **on_mesh})
 
+    @property
+    def frames(self) -> int:
+        return len(self._file.dimensions["time"])
+
     def append(self, frame: Mapping[str, Any]) -> None:
-        record = len(self._file.dimensions["time"])
+        record = self.frames
         for name, values in frame.items():
-            self._file[name][record] = values
+            if name in self._file.variables:  # a resumed file may be of an earlier release
+                self._file[name][record] = values
         self._file.sync()
 
     def close(self) -> None:
-        self._file.close()
+        try:
+            self._file.sync()
+        finally:
+            # If the public `close` fails, as on a full disk, netCDF4 closes the file again later and crashes.
+            self._file._close(False)
+
+
+def cut_fields(path: Path, frames: int, size: int, really: bool) -> bool:
+    """Whether the file can be cut back to when it had `frames` in `size` bytes; and `really` do so.
+
+    The library cannot drop records, but the classic format counts them in its second four bytes.
+    """
+    with path.open("r+b") as file:
+        head = file.read(8)
+        if head[:4] != b"CDF\x02" or int.from_bytes(head[4:]) < frames or path.stat().st_size < size:
+            return False
+        if really:
+            file.seek(4)
+            file.write(frames.to_bytes(4))
+            file.truncate(size)
+    return True
 
 
 def read_last_frame(path: Path, names: Iterable[str]) -> dict[str, Floats]:

@@ -3,6 +3,7 @@
 import contextlib
 import io
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,9 @@ from pyihm.solvers.ode import Ode
 from pyihm.system import Snapshot, System
 
 MOST_RESTARTS = 5  # in a row, after CVODE gives up on a step
+# CVODE's history cannot be copied, so a restore makes it again: it repeats the steps since CVODE last began.
+# Beginning afresh after this many bounds that work.
+LONGEST_HISTORY = 500
 
 # One call into a library: the time and state that it reached, or the reason why it did not.
 Outcome = tuple[float, Floats] | str
@@ -81,22 +85,40 @@ class Cvode(Integrator):
             except BaseException as error:
                 self._raised, ydot[:] = error, np.nan
 
+        self._new_solver = partial(backend, ode, rhs, self.longest_step)
         try:
-            self._solver = backend(ode, rhs, self.longest_step)
+            self._solver = self._new_solver()
         except ImportError:
             raise BadValue(f"needs {needs}") from None
         self.restart(system.start())
 
     def restart(self, state: Snapshot) -> None:
         self.span = Span(self.system, [state], after_jump=False)
-        self._start: Snapshot | None = None
+        self._forget()
+
+    def _forget(self) -> None:
+        self._start: Snapshot | None = None  # of the next step, while CVODE's history leads up to it
+        self._origin: Snapshot | None = None  # where that history begins
+        self._stops: tuple[float, ...] = ()  # what each of its steps was given
 
     def save(self) -> Any:
-        self._start = None  # CVODE's history cannot be copied, so both futures begin afresh
-        return self.span
+        return {"span": self.span, "_origin": self._origin, "_stops": self._stops}
 
     def restore(self, saved: Any) -> None:
-        self.span, self._start = saved, None
+        vars(self).update(saved, _start=None)
+
+    def _retrace(self, origin: Snapshot) -> None:
+        span, stops, work, goal = self.span, self._stops, self.work(), self.now
+        self.restart(origin)
+        try:
+            for stop in stops:
+                self._take(stop)
+        finally:
+            # Another release or processor may take other steps. Then the history begins at the saved state.
+            if self.now.time != goal.time or not np.array_equal(self.now.u, goal.u):
+                self._forget()
+            self.span = span
+            self.set_work(work)
 
     def _observe(self, time: float, u: Floats) -> Snapshot:
         u = np.array(u, dtype=float)
@@ -104,14 +126,24 @@ class Cvode(Integrator):
         return self.system.snapshot(time, u, self.system.engine.water.copy(), self.now.totals, self.system.rates())
 
     def step(self, stop: float) -> None:
+        if self._origin and not self._start:
+            self._retrace(self._origin)
+        products = self._ode.products
+        self._take(stop)
+        self.effort.linear_iterations += self._ode.products - products
+        self.count_step()
+
+    def _take(self, stop: float) -> None:
         system, now = self.system, self.now
         jump = system.next_breakpoint(now.time)
         stop = min(stop, jump)
-        self._ode.window = np.nextafter(now.time, np.inf) if self._start is None else self._ode.window[0], jump
         for _ in range(MOST_RESTARTS):
             if self._start is None:
-                self._start = self._observe(now.time, now.u)
+                self._ode.window = np.nextafter(now.time, np.inf), jump
+                self._start, self._origin = self._observe(now.time, now.u), now
+                self._solver = self._new_solver()  # a used one keeps some of its past
                 self._solver.begin(now.time, now.u)
+            self._stops += (stop,)
             if stop - now.time < 1e-13 * stop:  # too short for CVODE to take
                 self._finish(now.u, stop, now.u, stop == jump)
                 return
@@ -119,14 +151,15 @@ class Cvode(Integrator):
             if not isinstance(outcome, str) and outcome[0] == now.time:  # it repeats the end of a step looked into
                 outcome = self._solver.one_step(stop)
             if (raised := self._raised) is not None:
-                self._start = self._raised = None
+                self._raised = None
+                self._forget()
                 raise raised
             if not isinstance(outcome, str) and outcome[0] > now.time:
                 time, u = outcome[0], np.array(outcome[1])
                 self._finish(self._solver.look_back((now.time + time) / 2), time, u, time == jump)
                 return
             self.effort.rejected_steps += 1
-            self._start = None
+            self._forget()
         cause = outcome.rstrip(".") if isinstance(outcome, str) else "its step vanished"
         raise system.failure(now.time, f"CVODE gave up ({cause}); the bdf integrator may succeed", self.unrest())
 
@@ -138,6 +171,6 @@ class Cvode(Integrator):
         middle.totals = start.totals + size / 24 * (5 * start.rates + 8 * middle.rates - end.rates)
         end.totals = start.totals + size / 6 * (start.rates + 4 * middle.rates + end.rates)
         points = [start, middle, end] if start.time < middle.time < time else [start, end]
-        self.span, self._start = Span(self.system, points, after_jump=False), None if at_jump else end
-        self.effort.linear_iterations = self._ode.products
-        self.count_step()
+        self.span, self._start = Span(self.system, points, after_jump=False), end
+        if at_jump or len(self._stops) >= LONGEST_HISTORY:
+            self._forget()

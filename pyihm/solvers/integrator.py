@@ -1,7 +1,7 @@
 """What every integrator offers the model."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -46,10 +46,18 @@ class Integrator(ABC):
 
     @abstractmethod
     def save(self) -> Any:
-        """All that `restore` needs to repeat the steps from here exactly."""
+        """All that `restore` needs to repeat the steps from here exactly, as a dict that a checkpoint can hold."""
 
     @abstractmethod
     def restore(self, saved: Any) -> None: ...
+
+    def work(self) -> dict[str, Any]:
+        """The counts, which go on through a `restore` but belong in a checkpoint."""
+        return asdict(self.effort) | {"stall_mark": self._stall_mark}
+
+    def set_work(self, work: dict[str, Any]) -> None:
+        self._stall_mark = work["stall_mark"]
+        vars(self.effort).update({name: work[name] for name in vars(self.effort)})
 
     def unrest(self) -> Floats:
         """How fast each cell's water changes at the state last evaluated, on the scale of its errors."""

@@ -1,0 +1,49 @@
+"""A fingerprint of a case and of the files that it names, to tell whether it has changed."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_NO_EFFECT = ("format", "title", "output.directory", "output.overwrite", "time.checkpoint_every")
+# Formats that are spread over several files.
+_COMPANIONS = {".node": (".ele",), ".ele": (".node",), ".shp": (".dbf",)}
+
+
+def _leaves(raw: Any, key: str) -> Iterator[tuple[str, Any]]:
+    if isinstance(raw, Mapping):
+        for name, value in raw.items():
+            yield from _leaves(value, f"{key}.{name}" if key else name)
+    elif isinstance(raw, list) and raw and isinstance(raw[0], Mapping):
+        for number, entry in enumerate(raw):
+            yield from _leaves(entry, f"{key}[{number}]")
+    elif raw is not None and key not in _NO_EFFECT:
+        yield key, raw
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray) and value.dtype != object:
+        return [value.shape, hashlib.sha256(np.ascontiguousarray(value, "<f8").data).hexdigest()]
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    # What a function returns cannot be known without calling it everywhere and at all times.
+    return "a function" if callable(value) else str(value)
+
+
+def digest_case(raw: Mapping[str, Any], folder: Path) -> dict[str, str]:
+    """A short hash for each dotted key. That of a file is of its content, so a case may move."""
+    digests, files = {}, {}
+    for key, value in _leaves(raw, ""):
+        if isinstance(value, str | os.PathLike) and not key.endswith("name") and os.path.isfile(path := folder / value):
+            value = []
+            for part in filter(Path.is_file, [path, *map(path.with_suffix, _COMPANIONS.get(path.suffix, ()))]):
+                if part not in files:
+                    with part.open("rb") as file:
+                        files[part] = hashlib.file_digest(file, "sha256").hexdigest()
+                value.append(files[part])
+        digests[key] = hashlib.sha256(json.dumps(value, default=_plain).encode()).hexdigest()[:16]
+    return digests

@@ -1,0 +1,146 @@
+"""checkpoint.nc: a tree of dicts, lists, tuples, numbers, text, arrays, Snapshots and Spans.
+
+The variable `tree` holds it as JSON, in which an array is a place in the variable `values`. Nothing in the file
+names code to be run.
+"""
+
+import inspect
+import json
+import math
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pyihm._version import __version__
+from pyihm.arrays import Floats
+from pyihm.errors import CaseError
+from pyihm.output.folder import write_whole
+from pyihm.solvers.dense_output import Span
+from pyihm.system import Snapshot, System
+
+# Adding an entry that has a default needs no new format. Changing the name or the meaning of one does.
+CHECKPOINT_FORMAT = 1
+_TYPES = {"f": "float64", "i": "int64", "b": "bool"}
+
+
+def _parameters(kind: type) -> list[str]:
+    return [name for name in inspect.signature(kind).parameters if name != "system"]
+
+
+def _budget_terms(system: System) -> dict[str, slice]:
+    """Where each term lies in `totals` and `rates`. They are stored by name, as later releases may have more."""
+    flows = [*(f"{kind}:{name}" for kind, name in system.flow_keys), "crossed"]
+    return {name: slice(at, at + 1) for at, name in enumerate(flows)} | system.tallies
+
+
+class _Packer:
+    def __init__(self, system: System) -> None:
+        self._terms = _budget_terms(system)
+        self.arrays: list[Any] = []
+        self.size = 0
+        self._places: dict[int, Any] = {}  # by identity: the integrator's lists share their arrays
+
+    def pack(self, item: Any) -> Any:
+        if isinstance(item, np.ndarray | np.generic):
+            if id(item) not in self._places:
+                self._places[id(item)] = {"array": [self.size, item.shape, _TYPES[item.dtype.kind]]}
+                self.arrays.append(item)
+                self.size += item.size
+            return self._places[id(item)]
+        if item is None or isinstance(item, int | float | str):
+            return item
+        if isinstance(item, list):
+            return [self.pack(part) for part in item]
+        if isinstance(item, tuple):
+            return {"tuple": self.pack(list(item))}
+        if isinstance(item, Mapping) and all(isinstance(name, str) for name in item):
+            return {"dict": {name: self.pack(part) for name, part in item.items()}}
+        if isinstance(item, Span):
+            return {"span": self.pack({name: getattr(item, name) for name in _parameters(Span)})}
+        if isinstance(item, Snapshot):
+            parts = {name: getattr(item, name) for name in _parameters(Snapshot)}
+            for name in ("totals", "rates"):
+                parts[name] = {term: parts[name][at] for term, at in self._terms.items()}
+            return {"snapshot": self.pack(parts)}
+        raise TypeError(f"a checkpoint cannot hold {item!r:.80}")
+
+
+def _unpack(item: Any, values: Floats, system: System) -> Any:
+    if isinstance(item, list):
+        return [_unpack(part, values, system) for part in item]
+    if not isinstance(item, dict):
+        return item
+    [(tag, content)] = item.items()
+    if tag == "array":
+        first, shape, kind = content
+        array = values[first : first + math.prod(shape)].reshape(shape).astype(_TYPES[np.dtype(kind).kind])
+        return array if shape else array[()]
+    if tag == "dict":
+        return {name: _unpack(part, values, system) for name, part in content.items()}
+    parts = _unpack(content, values, system)
+    if tag == "tuple":
+        return tuple(parts)
+    if tag == "span":
+        return Span(system, **{name: parts[name] for name in _parameters(Span) if name in parts})
+    for name in ("totals", "rates"):
+        terms, parts[name] = parts[name], np.zeros(len(system.may_jump))
+        for term, at in _budget_terms(system).items():
+            parts[name][at] = terms.get(term, 0.0)
+    return Snapshot(**{name: parts[name] for name in _parameters(Snapshot) if name in parts})
+
+
+def _checksum(tree: Any, values: Floats) -> str:
+    return f"{zlib.crc32(values.astype('<f8', copy=False).data, zlib.crc32(tree)):08x}"
+
+
+def write_checkpoint(path: Path, content: Mapping[str, Any], system: System) -> None:
+    """Replace the file in one step, or raise OSError and leave it as it was."""
+    from netCDF4 import Dataset
+
+    packer = _Packer(system)
+    tree = json.dumps(packer.pack(content), separators=(",", ":")).encode()
+    values = np.concatenate([np.empty(0), *map(np.ravel, packer.arrays)])
+    # Made in memory, so that the NetCDF library never meets a full disk.
+    file = Dataset(path.name, "w", format="NETCDF3_64BIT_OFFSET", memory=1)
+    file.set_fill_off()
+    file.setncatts(
+        {
+            "source": f"pyihm {__version__}",
+            "pyihm_checkpoint_format": np.int32(CHECKPOINT_FORMAT),
+            "crc32": _checksum(tree, values),
+        }
+    )
+    file.createDimension("character", len(tree))
+    file.createDimension("value", len(values))
+    file.createVariable("tree", "S1", ("character",))[:] = np.frombuffer(tree, "S1")
+    file.createVariable("values", "f8", ("value",))[:] = values
+    write_whole(path, file.close())
+
+
+class Checkpoint:
+    """A checkpoint that is whole, and of a format that this release reads."""
+
+    def __init__(self, path: Path) -> None:
+        from netCDF4 import Dataset
+
+        try:
+            with Dataset(path) as file:
+                file.set_auto_mask(False)
+                if (found := int(file.pyihm_checkpoint_format)) > CHECKPOINT_FORMAT:
+                    raise CaseError(
+                        f"{path} has checkpoint format {found}, and this pyihm reads up to {CHECKPOINT_FORMAT}; "
+                        "upgrade pyihm"
+                    )
+                tree, self._values = file["tree"][:].tobytes(), np.asarray(file["values"][:])
+                if file.crc32 != _checksum(tree, self._values):
+                    raise OSError("its checksum is wrong")
+            self._entries = json.loads(tree)["dict"]
+        except (OSError, RuntimeError, AttributeError, IndexError, UnicodeError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise CaseError(f"{path} is damaged ({cause}); start again with --overwrite in place of --resume") from None
+
+    def entry(self, name: str, system: System, default: Any = None) -> Any:
+        return _unpack(self._entries[name], self._values, system) if name in self._entries else default
