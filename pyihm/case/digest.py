@@ -34,11 +34,15 @@ def _plain(value: Any) -> Any:
     return "a function" if callable(value) else str(value)
 
 
+def _file(folder: Path, name: str | os.PathLike[str]) -> Path | None:
+    return next(filter(os.path.isfile, (folder / name, folder / os.fspath(name).replace("\\", "/"))), None)
+
+
 def digest_case(raw: Mapping[str, Any], folder: Path) -> dict[str, str]:
     """A short hash for each dotted key. That of a file is of its content, so a case may move."""
     digests, files = {}, {}
     for key, value in _leaves(raw, ""):
-        if isinstance(value, str | os.PathLike) and not key.endswith("name") and os.path.isfile(path := folder / value):
+        if isinstance(value, str | os.PathLike) and not key.endswith("name") and (path := _file(folder, value)):
             value = []
             for part in filter(Path.is_file, [path, *map(path.with_suffix, _COMPANIONS.get(path.suffix, ()))]):
                 if part not in files:

@@ -13,10 +13,11 @@ import numpy as np
 
 from pyihm.arrays import Floats
 from pyihm.case import shapes, units
+from pyihm.case.dates import without_zone
 from pyihm.case.expressions import Expression
-from pyihm.case.problems import BadValue, suggest
+from pyihm.case.problems import BadValue, suggest, warn
 from pyihm.case.rasters import read_raster
-from pyihm.case.tables import without_zone
+from pyihm.case.tables import Table, read_table
 from pyihm.case.units import Dimension
 from pyihm.case.values import Bounds, Field, Region, from_array, from_callable, from_expression
 
@@ -33,6 +34,19 @@ class Context:
     start: datetime | None = None
     end: float = 0.0
     projections: dict[str, str] = dataclass_field(default_factory=dict)  # of the files read so far
+    tables: dict[Path, Table] = dataclass_field(default_factory=dict)  # one file often serves many keys
+    warned: set[str] = dataclass_field(default_factory=set)
+
+    def table(self, name: object, column: str) -> Table:
+        path = self.path(name)
+        if path not in self.tables or column not in self.tables[path]:
+            self.tables[path] = read_table(path, column)
+        return self.tables[path]
+
+    def warn_once(self, cause: str) -> None:
+        if cause not in self.warned:
+            self.warned.add(cause)
+            warn(self.label, cause)
 
     def note_projection(self, name: object, crs: str | None) -> None:
         for other, known in self.projections.items():
@@ -44,7 +58,10 @@ class Context:
     def path(self, raw: object) -> Path:
         if not isinstance(raw, str | os.PathLike):
             raise BadValue(f"expected the name of a file; got {raw!r:.80}")
-        return self.folder / raw
+        name = os.fspath(raw)
+        if re.search(r"[\b\t\n\f\r]", name):
+            raise BadValue(f"a backslash in double quotes has turned the name into {name!r:.80}; write / instead")
+        return self.folder / (name if os.path.exists(self.folder / name) else name.replace("\\", "/"))
 
 
 @dataclass(frozen=True)
@@ -176,11 +193,14 @@ def read_field(raw: Any, context: Context, dimension: Dimension, bounds: Bounds,
             values = np.array(raw, dtype=float)
         except (TypeError, ValueError, OverflowError):
             raise BadValue("an array must hold only numbers, in SI") from None
-        return Field(label, from_array(values), bounds, pointwise=False, array=values)
+        return Field(
+            label, from_array(values), bounds, pointwise=False, array=values, largest=np.abs(values).max(initial=0)
+        )
     if callable(raw):
         source, used = from_callable(raw, names)
         return Field(label, source, bounds, varies="t" in used, unforeseeable="t" in used)
     if isinstance(raw, str) and not units.is_quantity(raw):
+        units.refuse_comma(raw)
         expression = Expression(raw, names)
         if expression.names:
             timed, switches = "t" in expression.names, np.array(expression.switch_times)
@@ -188,7 +208,7 @@ def read_field(raw: Any, context: Context, dimension: Dimension, bounds: Bounds,
             return Field(label, source, bounds, breakpoints=switches, varies=timed, unforeseeable=timed)
         raw = float(expression({}))
     value = _bounded(raw, dimension, bounds)
-    return Field(label, lambda at, time: value, bounds, constant=value)
+    return Field(label, lambda at, time: value, bounds, constant=value, largest=abs(value))
 
 
 def in_si(values: Floats, raw: Mapping[str, Any], dimension: Dimension) -> Floats:

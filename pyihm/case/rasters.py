@@ -1,15 +1,18 @@
 """Regular grids of values: ESRI ASCII, and through rasterio any other format."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from pyihm.arrays import Floats
+from pyihm.arrays import Floats, Mask
 from pyihm.case.problems import BadValue
+from pyihm.case.tables import NO_DATA
 from pyihm.case.text import read_bytes, read_text
 
 _HEADER = {"ncols", "nrows", "xllcorner", "yllcorner", "xllcenter", "yllcenter", "cellsize", "dx", "dy", "nodata_value"}
+_BETWEEN_WORDS = str.maketrans(';:="', "    ")
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 
 
@@ -61,18 +64,36 @@ def read_raster(path: Path) -> Raster:
     return raster
 
 
-def _read_esri_ascii(path: Path) -> Raster:
+def _undeclared_gaps(values: Floats) -> Mask:
+    return np.isin(values, NO_DATA) | (np.abs(values) >= 1e19)
+
+
+def _esri_rows(path: Path) -> tuple[dict[str, float], dict[int, Floats]]:
+    """The header, and the values on each line below it."""
+    text = read_text(path).lower().replace("\u2212", "-")
+    # A spreadsheet may have saved it with commas between the cells; otherwise they are decimal.
+    text = text.replace(",", " " if re.search(r'ncols"?\s*,', text) else ".").translate(_BETWEEN_WORDS)
     header: dict[str, float] = {}
-    rows = []
-    for number, line in enumerate(read_text(path).split("\n"), 1):
-        words = line.replace(",", ".").split()
+    rows: dict[int, Floats] = {}
+    blanks = {"na", "null", "*", "-1.#ind", "1.#qnan", "-1.#inf"}
+    for number, line in enumerate(text.split("\n"), 1):
+        words = line.split()
         try:
-            if len(words) == 2 and words[0].lower() in _HEADER:
-                header[words[0].lower()] = float(words[1])
-            elif words:
-                rows.append(np.array(words, dtype=float))
+            if len(words) == 2 and words[0] in _HEADER and not rows:
+                if words[0] == "nodata_value" and not re.fullmatch(r"[-+.\de]*\d[.]?", words[1]):
+                    blanks.add(words[1])
+                else:
+                    header[words[0]] = float(words[1])
+            elif words and header and not words[0].startswith("#"):  # above the header is a title
+                values = words if blanks.isdisjoint(words) else ["nan" if word in blanks else word for word in words]
+                rows[number] = np.array(values, dtype=float)
         except ValueError as error:
             raise BadValue(f"{path}, line {number}: not an ESRI ASCII grid: {error!s:.80}") from None
+    return header, rows
+
+
+def _read_esri_ascii(path: Path) -> Raster:
+    header, rows = _esri_rows(path)
     try:
         shape = header["nrows"], header["ncols"]
         dx, dy = (header[key] if key in header else header["cellsize"] for key in ("dx", "dy"))
@@ -82,12 +103,19 @@ def _read_esri_ascii(path: Path) -> Raster:
         raise BadValue(f"{path}: the ESRI ASCII header lacks {missing}") from None
     if not (np.isfinite([dx, dy, west, south]).all() and dx > 0 < dy and all(n >= 1 and n % 1 == 0 for n in shape)):
         raise BadValue(f"{path}: the header needs whole ncols and nrows, a finite corner and a positive cellsize")
-    values = np.concatenate([np.empty(0), *rows])
+    values, widths = np.concatenate([np.empty(0), *rows.values()]), [len(row) for row in rows.values()]
+    # Rows may be wrapped, or all on one line. But a line for each row must be as long as the header says.
+    odd = [number for number, width in zip(rows, widths) if width != shape[1]]
+    if odd and (len(rows) == shape[0] or (len(rows) == shape[1] and set(widths) == {shape[0]} and len(rows) > 1)):
+        raise BadValue(f"{path}, line {odd[0]}: holds {len(rows[odd[0]])} values, but ncols is {shape[1]:.0f}")
     if len(values) != shape[0] * shape[1]:
         raise BadValue(f"{path} holds {len(values)} values, but its header says {shape[0]:.0f} x {shape[1]:.0f}")
     # Writers round a single-precision no-data value differently in the header and in the body.
     nodata = header.get("nodata_value", -9999.0)
-    values[np.isclose(values, nodata, rtol=1e-5 if abs(nodata) > 1e30 else 0, atol=0) | np.isinf(values)] = np.nan
+    values[np.isclose(values, nodata, rtol=1e-5 if abs(nodata) > 1e9 else 0, atol=0) | np.isinf(values)] = np.nan
+    for at in np.flatnonzero(_undeclared_gaps(values))[:1]:
+        line = list(rows)[np.searchsorted(np.cumsum(widths), at, side="right")]
+        raise BadValue(f"{path}, line {line}: {values[at]:g} looks like missing data; give it as NODATA_value")
     return Raster(values.reshape(int(shape[0]), -1)[::-1], west, south, dx, dy)
 
 
@@ -102,6 +130,8 @@ def _read_with_rasterio(path: Path) -> Raster:
             grid, crs = source.transform, source.crs
     except rasterio.errors.RasterioError as error:
         raise BadValue(f"cannot read {path}: {error}") from None
+    for value in values[_undeclared_gaps(values) & np.isfinite(values)][:1]:
+        raise BadValue(f"{path}: {value:g} looks like missing data; give it as the raster's no-data value")
     if crs and crs.is_geographic:
         raise BadValue(f"{path} is in degrees; project it to a coordinate system in metres")
     if grid.b or grid.d or grid.a <= 0:

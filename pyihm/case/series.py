@@ -23,12 +23,10 @@ from pyihm.case.kinds import (
     read_field,
     seconds,
 )
-from pyihm.case.problems import BadValue, warn
-from pyihm.case.tables import read_table
+from pyihm.case.problems import BadValue
+from pyihm.case.tables import marks_no_data
 from pyihm.case.units import Dimension
 from pyihm.case.values import Bounds, Field, Places, from_record
-
-NO_DATA_MARKS = (-9999.0, -999.0, -9999.9, -999.9, -99999.0, -32768.0)
 
 
 def _listed_record(rows: Any, context: Context, dimension: Dimension, bounds: Bounds) -> tuple[Floats, Any]:
@@ -45,25 +43,25 @@ def _listed_record(rows: Any, context: Context, dimension: Dimension, bounds: Bo
 def _file_record(raw: Any, context: Context, dimension: Dimension, bounds: Bounds) -> tuple[Floats, Floats]:
     only_keys(raw, ("file", "column", "unit", "interpolation"))
     column = TEXT.read(raw["column"], context)
-    table = read_table(context.path(raw.get("file")), column)
+    table = context.table(raw.get("file"), column)
     times, numbers = table.times(context.start), table.numbers(column)
     values = in_si(numbers, raw, dimension)
-    for row in np.flatnonzero(np.isin(numbers, NO_DATA_MARKS))[:1]:
+    for row in np.flatnonzero(marks_no_data(numbers))[:1]:
         raise table.fault(row, f"{numbers[row]:g} marks missing data; fill the gap")
     for row in np.flatnonzero(~bounds.admits(values))[:1]:
         raise table.fault(row, f"the value {bounds.complain(numbers[row])}")
     if times[0] > 0:
         raise table.fault(0, f"the record starts at {times[0]:g} s, after the run does")
     gaps = np.diff(times)
-    if len(gaps) and times[-1] + gaps[-1] < context.end * (1 - 1e-12):
+    if times[-1] + gaps[-1:].sum() < context.end * (1 - 1e-12):
         short = table.fault(-1, f"the record ends at {times[-1]:g} s and the run at {context.end:g} s")
         if values[-1] != 0:
             raise BadValue(f"{short}; add a row at the end time")
-        warn(context.label, f"{short}; its last value, 0, is held")
+        context.warn_once(f"{short}; its last value, 0, is held")
     usual = np.median(gaps) if len(gaps) >= 5 else np.inf
     if np.mean(np.isclose(gaps, usual)) > 0.75 if len(gaps) else False:
         for row in np.flatnonzero((gaps > 1.5 * usual) & (times[1:] > 0) & (times[:-1] < context.end))[:1]:
-            warn(context.label, str(table.fault(row + 1, f"a gap of {gaps[row]:g} s in a record of every {usual:g} s")))
+            context.warn_once(str(table.fault(row + 1, f"a gap of {gaps[row]:g} s in a record of every {usual:g} s")))
     return times, values
 
 
@@ -106,6 +104,7 @@ def _from_stations(stations: Any, context: Context, kind: Kind) -> Field:
         fields[0],
         source=source,
         breakpoints=np.concatenate([field.breakpoints for field in fields]),
+        largest=max(field.largest for field in fields),
         varies=any(field.varies for field in fields),
         longest_step=min(field.longest_step for field in fields),
     )
@@ -173,9 +172,11 @@ def series(dimension: Dimension, gentle: bool = False, **limits: float) -> Kind:
             def source(places: Places, time: float) -> Floats:
                 return record(places, time)[nearest(places)]
 
+        largest = np.abs(values).max() if isinstance(values, np.ndarray) else max(entry.largest for entry in values)
+        field = Field(context.label, source, bounds, varies=linear, largest=largest)
         if gentle and linear and len(times) > 2:
-            return Field(context.label, source, bounds, varies=True, longest_step=float(np.median(np.diff(times))))
-        return Field(context.label, source, bounds, breakpoints=times[changes], varies=linear)
+            return replace(field, longest_step=float(np.median(np.diff(times))))
+        return replace(field, breakpoints=times[changes])
 
     kind = Kind(kind_name("series", dimension, bounds), read)
     return kind

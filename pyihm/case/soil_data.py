@@ -9,7 +9,6 @@ from pyihm.arrays import Floats
 from pyihm.case import units
 from pyihm.case.kinds import Context, Kind, is_list, only_keys
 from pyihm.case.problems import BadValue
-from pyihm.case.tables import read_table
 
 
 class Texture(NamedTuple):
@@ -45,7 +44,7 @@ def _soil_table(raw: Any, context: Context) -> Floats:
     """[row, 3] from saturation to dry: suction (m), water content and kr."""
     if isinstance(raw, Mapping):
         only_keys(raw, ("file", "unit"))
-        table = read_table(context.path(raw.get("file")), _COLUMNS[0])
+        table = context.table(raw.get("file"), _COLUMNS[0])
         if missing := [name for name in _COLUMNS if name not in table.header]:
             raise BadValue(f"{table.path} has no column named '{missing[0]}'")
         rows = np.column_stack([table.numbers(name) for name in _COLUMNS])

@@ -3,31 +3,45 @@
 import csv
 import math
 import re
-from dataclasses import dataclass
-from datetime import UTC, datetime
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
-from pyihm.arrays import Floats
+from pyihm.arrays import Floats, Mask
+from pyihm.case.dates import BadDate, is_date, read_dates
 from pyihm.case.problems import BadValue, suggest
 from pyihm.case.text import read_text
 from pyihm.case.units import TIME, UNITS
 
 _SEPARATORS = (";", "\t", ",", "|", " ")
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[T ]+(.*))?")
-_YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})(?:[T ]+(.*))?")
-_CLOCK = re.compile(r"(\d\d?)(:\d\d(?::\d\d(?:[.,]\d+)?)?)\s*([AP]M)?\s*(Z|[-+]\d\d:?\d\d)?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_LONGEST_PREAMBLE = 200  # lines above the header
+NO_DATA = (-9999.0, -999.0, -9999.9, -999.9, -999.99, -99999.0, -999999.0, -32767.0, -32768.0)
+# These can be true values too, as a pressure of 999.9 hPa is.
+_NO_DATA_IF_ALONE = (-99.0, -99.9, -99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0, 999999.0, 32767.0, 65535.0)
 
 
-def without_zone(moment: datetime) -> datetime:
-    """A date-time with a zone becomes UTC; one without is taken as it stands."""
-    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+def marks_no_data(values: Floats) -> Mask:
+    """Where a record holds one of the numbers that stand for a missing value."""
+    certain, doubtful = np.isin(values, NO_DATA) | (np.abs(values) >= 1e19), np.isin(values, _NO_DATA_IF_ALONE)
+    others = np.abs(values[~certain & ~doubtful]).max(initial=0.0)
+    return certain | (doubtful & (np.abs(values) > 3 * others) & (others > 0))
 
 
 def _plain(name: str) -> str:
     return " ".join(name.casefold().split())
+
+
+def _number(cell: str) -> float:
+    try:
+        return float(cell.replace(",", ".").replace("\u2212", "-").replace("_", "?"))
+    except ValueError:
+        return math.nan
 
 
 @dataclass
@@ -35,7 +49,12 @@ class Table:
     path: Path
     header: list[str]
     lines: list[int]
-    rows: list[list[str]]
+    columns: list[Sequence[str]]
+    time_heading: str  # with what stands under it in a row of units
+    _times: dict[datetime | None, Floats] = field(default_factory=dict)
+
+    def __contains__(self, column: str) -> bool:
+        return _plain(column) in self.header
 
     def fault(self, row: int, cause: str) -> BadValue:
         return BadValue(f"{self.path}, line {self.lines[row]}: {cause}")
@@ -44,115 +63,148 @@ class Table:
         """A column as finite numbers, written with either a decimal point or a decimal comma."""
         if self.header.count(_plain(column)) > 1:
             raise BadValue(f"{self.path} has two columns named '{column}'")
-        cells = self._cells(self.header.index(_plain(column)))
-        with_comma = [row for row, cell in enumerate(cells) if "," in cell]
-        if with_comma and any("." in cell for cell in cells):
-            raise self.fault(with_comma[0], f"column '{column}' mixes commas and points; remove thousands separators")
-        if with_comma and self._comma_may_group_thousands([cells[row] for row in with_comma]):
-            raise self.fault(with_comma[0], f"{cells[with_comma[0]]!r} may hold a decimal or a thousands comma")
-        values = np.empty(len(cells))
-        for row, cell in enumerate(cells):
-            try:
-                values[row] = float(cell.replace(",", ".").replace("\u2212", "-").replace("_", "?"))
-            except ValueError:
-                values[row] = math.nan
-            if not math.isfinite(values[row]):
-                cause = f"{cell!r:.40} is not a number" if cell else "the value is missing"
-                raise self.fault(row, f"{cause} in column '{column}'")
+        cells = self.columns[self.header.index(_plain(column))]
+        text, values = "".join(cells), None
+        if "," in text:
+            self._check_commas(column, [cell.strip() for cell in cells])
+        elif "_" not in text:  # Python would skip it
+            with suppress(ValueError):
+                values = np.fromiter(map(float, cells), float, len(cells))
+        if values is None:
+            values = np.fromiter(map(_number, cells), float, len(cells))
+        for row in np.flatnonzero(~np.isfinite(values))[:1]:
+            cause = f"{cell!r:.40} is not a number" if (cell := cells[row].strip()) else "the value is missing"
+            raise self.fault(row, f"{cause} in column '{column}'")
         return values
+
+    def _check_commas(self, column: str, cells: list[str]) -> None:
+        row = next(row for row, cell in enumerate(cells) if "," in cell)
+        if any("." in cell for cell in cells):
+            raise self.fault(row, f"column '{column}' mixes commas and points; remove thousands separators")
+        every = (
+            cell for other in self.columns for cell in map(str.strip, other) if re.fullmatch(r"[-+]?\d*,\d+", cell)
+        )
+        if all(_THOUSANDS.fullmatch(cell) for cell in cells if "," in cell) and all(map(_THOUSANDS.fullmatch, every)):
+            raise self.fault(row, f"{cells[row]!r} may hold a decimal or a thousands comma")
 
     def times(self, start: datetime | None) -> Floats:
         """The first column in seconds from the start of the run, strictly increasing."""
-        cells = self._cells(0)
-        if _YEAR_FIRST.fullmatch(cells[0]) or _YEAR_LAST.fullmatch(cells[0]):
-            if start is None:
-                raise self.fault(0, "the times are dates, so the case needs time.start")
-            seconds = np.array([(moment - start).total_seconds() for moment in self._dates(cells)])
-        else:
-            seconds = self.numbers(self.header[0]) * self._time_unit()
-        for row in np.flatnonzero(np.diff(seconds) <= 0)[:1] + 1:
-            cause = "repeats" if seconds[row] == seconds[row - 1] else "is before"
-            raise self.fault(row, f"the time {cells[row]!r} {cause} that of the row above; times must increase")
-        return seconds
-
-    def _time_unit(self) -> float:
-        """Seconds, unless the header ends in another unit, as `time_min` and `time (h)` do."""
-        factor, dimension = UNITS.get(["", *re.findall(r"[a-z]+", self.header[0])][-1], (1.0, TIME))
-        return factor if dimension == TIME else 1.0
-
-    def _cells(self, column: int) -> list[str]:
-        return [row[column] if column < len(row) else "" for row in self.rows]
-
-    def _comma_may_group_thousands(self, cells: list[str]) -> bool:
-        every = (cell for row in self.rows for cell in row if re.fullmatch(r"[-+]?\d*,\d+", cell))
-        return all(map(_THOUSANDS.fullmatch, cells)) and all(map(_THOUSANDS.fullmatch, every))
-
-    def _dates(self, cells: list[str]) -> list[datetime]:
-        year_last = [match for match in map(_YEAR_LAST.fullmatch, cells) if match]
-        day_first = any(int(match[1]) > 12 for match in year_last)
-        if not day_first and all(int(match[2]) <= 12 for match in year_last) and any(m[1] != m[2] for m in year_last):
-            raise self.fault(0, f"cannot tell day from month in {cells[0]!r}; write dates as YYYY-MM-DD")
-        moments = []
-        for row, cell in enumerate(cells):
+        if start not in self._times:
+            cells = list(map(str.strip, self.columns[0]))
             try:
-                moments.append(_date(cell, day_first))
-            except ValueError:
-                raise self.fault(row, f"{cell!r:.40} is not a date-time such as 2008-12-01 06:00") from None
-        return moments
+                seconds = self._dated(cells, start) if is_date(cells[0]) else self._counted(start)
+            except BadDate as error:
+                raise self.fault(error.row, str(error)) from None
+            for row in np.flatnonzero(np.diff(seconds) <= 0)[:1] + 1:
+                cause = "repeats" if seconds[row] == seconds[row - 1] else "is before"
+                raise self.fault(row, f"the time {cells[row]!r} {cause} that of the row above; times must increase")
+            self._times[start] = seconds
+        return self._times[start]
 
+    def _dated(self, cells: list[str], start: datetime | None) -> Floats:
+        if start is None:
+            raise self.fault(0, "the times are dates, so the case needs time.start")
+        if len(self.columns) > 1 and re.match(r"\s*\d\d?:\d\d", self.columns[1][0]):  # the time of day, on its own
+            cells[:] = (f"{day} {clock.strip()}" for day, clock in zip(cells, self.columns[1]))
+        return np.array([(moment - start).total_seconds() for moment in read_dates(cells, start.year)])
 
-def _date(text: str, day_first: bool) -> datetime:
-    if match := _YEAR_FIRST.fullmatch(text):
-        year, month, day, rest = match.groups()
-    elif match := _YEAR_LAST.fullmatch(text):
-        day, month, year, rest = match.groups() if day_first else match.group(2, 1, 3, 4)
-    else:
-        raise ValueError(text)
-    clock = _CLOCK.fullmatch(rest or "0:00")
-    if not clock:
-        raise ValueError(text)
-    hour = int(clock[1]) % 12 + 12 * (clock[3].upper() == "PM") if clock[3] else int(clock[1])
-    stamp = f"{year}-{month:0>2}-{day:0>2}T{hour:02}{clock[2]}{(clock[4] or '').upper()}"
-    return without_zone(datetime.fromisoformat(stamp))
+    def _counted(self, start: datetime | None) -> Floats:
+        """Seconds, unless the heading names another unit, as `time_min`, `time (h)` and `days since 2020-01-01` do."""
+        heading, _, origin = self.time_heading.partition(" since ")
+        words = ["", *re.findall(r"[a-z]+", heading)]
+        named = [word for word in words if len(word) > 2 or word == "hr"] + words[-1:]
+        sizes = [UNITS[word][0] for word in named if word in UNITS and UNITS[word][1] == TIME]
+        if not sizes and re.search(r"[(\[]|month", heading):
+            raise self.fault(0, f"cannot tell the unit of time from the heading {heading!r}; use s, min, h or d")
+        seconds = self.numbers(self.header[0]) * [1.0, *sizes][-1]
+        return seconds + self._dated([origin], start)[0] if is_date(origin := origin.strip(" )]")) else seconds
 
 
 def _split(line: str, separator: str) -> list[str]:
-    if separator == " ":
-        return line.split()
-    cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if '"' in line else None
-    return [cell.strip() for cell in cells or line.split(separator)]
+    if '"' in line:
+        line = " ".join(line.split()) if separator == " " else line
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    return line.split(None if separator == " " else separator)
 
 
 def read_table(path: Path, column: str) -> Table:
-    """The rows below the first line that names `column`. Letter case and spaces in the header do not matter."""
-    numbered = [
-        (number, line)
-        for number, line in enumerate(read_text(path).split("\n"), 1)
-        if line.strip(' \t,;|"') and not line.lstrip().startswith("#")
-    ]
+    """The rows below the line that names `column`. Letter case and spaces in the header do not matter."""
+    lines = read_text(path).split("\n")
+    filled = [number for number, line in enumerate(lines) if line.strip(' \t,;|"\xa0')]
+    plain = [number for number in filled if not lines[number].lstrip().startswith("#")]
+    comments = [number for number in filled[:_LONGEST_PREAMBLE] if plain and number < plain[0]]
     seen: set[str] = set()
     try:
-        for separators in (_SEPARATORS[:-1], _SEPARATORS[-1:]):  # a title has spaces too, so they come last
-            for position, (_, line) in enumerate(numbered[:50]):
-                for separator in separators:
-                    header = [_plain(cell) for cell in _split(line, separator)]
-                    if len(list(filter(None, header))) > 1:
-                        seen.update(header if position < 3 else ())
-                        if _plain(column) in header:
-                            return _table(path, header, numbered[position + 1 :], separator)
+        # A title has spaces too, so they come last. NumPy writes its header as a comment.
+        for candidates in (plain[:_LONGEST_PREAMBLE], comments[-1:]):
+            for separators in (_SEPARATORS[:-1], _SEPARATORS[-1:]):
+                for number in reversed(candidates):  # a title may name the column as well
+                    for separator in separators:
+                        header = [_plain(cell) for cell in _split(lines[number].lstrip("# "), separator)]
+                        if len(names := list(filter(None, header))) > 1 and not _is_value(names[0]):
+                            seen.update(header if number in plain[:3] else ())
+                            if _plain(column) in header:
+                                _refuse_second_header(path, lines, number, plain)
+                                return _table(path, header, lines, [n for n in plain if n > number], separator)
     except csv.Error as error:
         raise BadValue(f"{path}: {error}") from None
     names = sorted(name for name in seen if re.match(r"[^\W\d]", name))
     raise BadValue(f"{path} has no column named '{column}'" + (f"; {suggest(column, names)}" if names else ""))
 
 
-def _table(path: Path, header: list[str], body: list[tuple[int, str]], separator: str) -> Table:
+def _refuse_second_header(path: Path, lines: list[str], header: int, plain: list[int]) -> None:
+    for number in plain[:_LONGEST_PREAMBLE]:
+        if number < header and _plain(lines[number]) == _plain(lines[header]):
+            raise BadValue(f"{path}, line {header + 1}: repeats the header of line {number + 1}; keep one table")
+
+
+def _table(path: Path, header: list[str], lines: list[str], body: list[int], separator: str) -> Table:
+    units: list[list[str]] = []
+    while body and len(units) < 3 and not any(map(_is_value, _split(lines[body[0]], separator))):
+        units.append(_split(lines[body.pop(0)], separator))
     if not body:
         raise BadValue(f"{path} has no rows below its header")
-    table = Table(path, header, [number for number, _ in body], [_split(line, separator) for _, line in body])
-    for row, cells in enumerate(table.rows):
-        if any(cells[len(header) :]):
-            raise table.fault(row, f"the row has {len(cells)} cells and the header {len(header)}")
-    while not table.header[0] and not any(cells[0] for cells in table.rows):  # an empty margin column
-        table.header, table.rows = table.header[1:], [cells[1:] for cells in table.rows]
-    return table
+    rows = [lines[number] for number in body]
+    whole, width = separator.join(rows), rows[0].count(separator) + 1
+    columns: list[Sequence[str]]
+    if separator != " " and '"' not in whole and all(row.count(separator) == width - 1 for row in rows):
+        cells = whole.split(separator)  # one list, as one for each row takes several times as long
+        columns = [cells[at::width] for at in range(width)]
+    else:
+        split = [_split(row, separator) for row in rows]
+        if separator == " ":
+            split = [_join_date(cells, len(header)) for cells in split]
+            for number, cells in zip(body, split):
+                if len(cells) < len(header):  # nothing shows which one is missing
+                    raise BadValue(
+                        f"{path}, line {number + 1}: the row has {len(cells)} cells and the header {len(header)}"
+                    )
+        columns = list(zip_longest(*split, fillvalue=""))
+    columns += [[""] * len(rows)] * (len(header) - len(columns))
+    while not header[-1]:  # a value under no name is most likely the rest of a number with a decimal comma
+        header = header[:-1]
+    for row, extra in enumerate(zip(*columns[len(header) :])):
+        if "".join(extra).strip():
+            count = len(_split(rows[row], separator))
+            raise BadValue(f"{path}, line {body[row] + 1}: the row has {count} cells and the header {len(header)}")
+    first = 0
+    while not header[first] and _is_margin(columns[first], columns[first + 1][0], header[first + 1]):
+        first += 1
+    heading = " ".join([header[first], *(_plain(cells[first]) for cells in units if first < len(cells))])
+    return Table(path, header[first:], [number + 1 for number in body], columns[first : len(header)], heading)
+
+
+def _is_value(cell: str) -> bool:
+    return not math.isnan(_number(cell)) or is_date(cell.strip())
+
+
+def _join_date(cells: list[str], width: int) -> list[str]:
+    return [" ".join(cells[:2]), *cells[2:]] if len(cells) == width + 1 and ":" in cells[1] else cells
+
+
+def _is_margin(cells: Sequence[str], next_cell: str, next_name: str) -> bool:
+    """Whether a column with no name is empty, or the row numbers that pandas and R put before the time."""
+    if not "".join(cells).strip():
+        return True
+    numbered = any(all(cell == str(row) for row, cell in enumerate(cells, first)) for first in (0, 1))
+    return numbered and (is_date(next_cell.strip()) or re.match(r"t$|t[_ ]|time|pressure_head", next_name) is not None)

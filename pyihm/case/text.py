@@ -12,6 +12,7 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+_NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x89HDF", b"CDF\x01", b"CDF\x02", b"%PDF")
 
 
 def read_bytes(path: Path, count: int = -1) -> bytes:
@@ -25,14 +26,20 @@ def read_bytes(path: Path, count: int = -1) -> bytes:
 def read_text(path: Path) -> str:
     """The text of a file in UTF-8, UTF-16 or Windows-1252, with every line ending in a newline character."""
     data = read_bytes(path)
+    if data.startswith(_NOT_TEXT):
+        raise BadValue(f"{path} is a workbook, an archive or another binary file; save it as plain text, such as CSV")
     encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
     if not encodings and b"\0" in data[:100]:
         encodings = ["utf-16-le" if data[1:100:2].count(0) > data[0:100:2].count(0) else "utf-16-be"]
-    for encoding in encodings or ["utf-8-sig", "cp1252"]:
+    # Code pages agree on digits and ASCII letters. The last reads the few bytes that Windows-1252 lacks.
+    for encoding in encodings or ["utf-8-sig", "cp1252", "latin-1"]:
         try:
             text = data.decode(encoding)
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
-            return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+            # Python's csv module on Windows often doubles the carriage return.
+            for old, new in (("\r\r\n", "\n"), ("\r\n", "\n"), ("\r", "\n"), ("\ufeff", ""), ("\u200b", "")):
+                text = text.replace(old, new)
+            return text.rstrip("\x1a")
     raise BadValue(f"{path} is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8")

@@ -51,10 +51,10 @@ _SPELLINGS = [
     ("L l liter liters litre litres", 1e-3, VOLUME),
     ("mL ml", 1e-6, VOLUME),
     ("ML", 1e3, VOLUME),
-    ("s sec second seconds", 1.0, TIME),
+    ("s sec secs second seconds", 1.0, TIME),
     ("ms", 1e-3, TIME),
-    ("min minute minutes", 60.0, TIME),
-    ("h hr hour hours", 3600.0, TIME),
+    ("min mins minute minutes", 60.0, TIME),
+    ("h hr hrs hour hours", 3600.0, TIME),
     ("d day days", 86400.0, TIME),
     ("week weeks", 7 * 86400.0, TIME),
     ("a y yr year years", 365.25 * 86400.0, TIME),
@@ -71,7 +71,8 @@ _SPELLINGS = [
     ("1", 1.0, NUMBER),
 ]
 UNITS = {name: (factor, dimension) for names, factor, dimension in _SPELLINGS for name in names.split()}
-_TEMPERATURES = {"C": (0.0, 1.0), "K": (273.15, 1.0), "F": (32.0, 5 / 9)}  # value at freezing, size of a degree
+_SCALES = {"celsius": (0.0, 1.0), "kelvin": (273.15, 1.0), "fahrenheit": (32.0, 5 / 9)}  # freezing, and a degree
+_TEMPERATURES = _SCALES | {name[0]: scale for name, scale in _SCALES.items()}
 
 _SUPERSCRIPTS = str.maketrans("\u207b\u00b9\u00b2\u00b3\u2212\u00b7\u00a0", "-123-* ")
 _POWER = r"\(\s*(?P<over>-?\d{1,2})\s*/\s*(?P<under>[1-9])\s*\)|(?P<power>[-+]?\d{1,2})"
@@ -83,11 +84,7 @@ def to_si(value: Any, unit: str, expected: Dimension) -> Any:
     """A number or an array in `unit`, in SI."""
     if expected != TEMPERATURE:
         return value * unit_factor(unit, expected)
-    if (
-        scale := _TEMPERATURES.get(
-            unit.replace("\u00b0", "").replace("degree_", "").replace("deg", "").strip()[:1].upper()
-        )
-    ) is None:
+    if (scale := _TEMPERATURES.get(re.sub(r"[\u00b0\u00ba_\s]|^\s*deg(rees?)?", "", unit.lower()))) is None:
         raise BadValue(f"unknown unit of temperature {unit!r}; expected degC, K or degF")
     return (value - scale[0]) * scale[1]
 
@@ -121,8 +118,15 @@ def is_quantity(text: str) -> bool:
     return re.match(r"$|(?!(and|or|if)\b)[^\W\d]|[%\u00b0]|1\s*/|/\s*(?:[cmk]?m|s|min|h|d)$", match[2]) is not None
 
 
+def refuse_comma(raw: object) -> None:
+    """In a single value nothing shows whether a comma is decimal."""
+    if isinstance(raw, str) and re.match(r"\s*[-+]?\d+,\d", raw):
+        raise BadValue(f"write {raw!r:.80} with a decimal point, and with no commas")
+
+
 def quantity(raw: object, expected: Dimension) -> float:
     """A number in SI, or a number and a unit, as a finite float in SI."""
+    refuse_comma(raw)
     if isinstance(raw, str) and is_quantity(raw):
         match = _QUANTITY.fullmatch(raw.translate(_SUPERSCRIPTS))
         assert match

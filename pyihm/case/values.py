@@ -64,6 +64,7 @@ class Field:
     constant: float | None = None
     pointwise: bool = True  # it can be sampled anywhere, and not only on the mesh's own cells
     array: Floats | None = None
+    largest: float = 0.0  # of its magnitudes, as far as they are known without a mesh
     breakpoints: Floats = field(default_factory=lambda: np.empty(0))  # times of jumps and kinks
     varies: bool = False  # in time, between breakpoints
     longest_step: float = np.inf  # that can follow it, where it has bends but no breakpoints

@@ -1,0 +1,101 @@
+"""Date-times, as people, spreadsheets and loggers spell them."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta
+from functools import cache
+
+_MONTHS = "january february march april may june july august september october november december"
+_MONTH_NUMBERS = {name[:length]: i for i, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, 9)}
+_DAYS = [
+    re.compile(pattern, re.IGNORECASE)
+    for pattern in (
+        r"(?P<year>\d{4})[-/.](?P<month>\d\d?|[a-z]{3})[-/.](?P<day>\d\d?)",
+        r"(?P<year>(?:19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)",
+        r"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?(?P<year>\d{4})",
+        r"(?P<first>\d\d?)[/.](?P<second>\d\d?)[/.](?P<year>\d\d)(?!\d)",
+        r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<month>[a-z]{3,9})[.,]?[-/ ]?(?P<year>\d{4}|\d\d(?!\d))",
+        r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?)(?:st|nd|rd|th)?,? (?P<year>\d{4})",
+    )
+]
+_CLOCK = re.compile(
+    r"[T_, ]*(?:(?P<hour>\d\d?)(?::?(?P<minute>[0-5]\d)(?::?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?)?\s*"
+    r"(?:(?P<half>[AP])\.?M\.?)?\s*(?P<zone>(?:Z|UTC|GMT)?(?:(?P<hours>[-+]\d\d?)(?::?(?P<minutes>\d\d))?)?)",
+    re.IGNORECASE,
+)
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?")
+
+
+class BadDate(ValueError):
+    def __init__(self, row: int, cause: str) -> None:
+        super().__init__(cause)
+        self.row = row
+
+
+def without_zone(moment: datetime) -> datetime:
+    """A date-time with a zone becomes UTC; one without is taken as it stands."""
+    return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
+
+
+def _day_of(text: str) -> re.Match[str] | None:
+    return next(filter(None, (pattern.match(text) for pattern in _DAYS)), None)
+
+
+def is_date(text: str) -> bool:
+    return (day := _day_of(text)) is not None and _CLOCK.fullmatch(text, day.end()) is not None
+
+
+def _day_comes_first(cells: Sequence[str], days: Sequence[re.Match[str] | None]) -> bool:
+    pairs = [(int(day["first"]), int(day["second"])) for day in days if day and "first" in day.re.groupindex]
+    if pairs and max(map(max, pairs)) <= 12 and any(first != second for first, second in pairs):
+        raise BadDate(0, f"cannot tell day from month in {cells[0]!r}; write dates as YYYY-MM-DD")
+    return next((first > 12 for first, second in pairs if max(first, second) > 12), False)
+
+
+def _midnight(day: re.Match[str], day_first: bool, near: int) -> datetime:
+    parts, year = day.groupdict(), int(day["year"])
+    if "first" in parts:
+        parts["day"], parts["month"] = day.group("first", "second") if day_first else day.group("second", "first")
+    if len(day["year"]) == 2:
+        year += 100 * round((near - year) / 100)
+    return datetime(year, _MONTH_NUMBERS.get(parts["month"].lower()) or int(parts["month"]), int(parts["day"]))
+
+
+def _time_of_day(text: str) -> tuple[timedelta, bool]:
+    """From midnight, less the zone's offset; and whether there is a zone."""
+    clock = _CLOCK.fullmatch(text)
+    if not clock or (hour := int(clock["hour"] or 0)) > (12 if clock["half"] else 24):
+        raise ValueError(text)
+    if clock["half"]:
+        hour = hour % 12 + 12 * (clock["half"].upper() == "P")
+    minutes = int(clock["minute"] or 0)
+    if offset := clock["hours"]:
+        minutes -= 60 * int(offset) + int(offset[0] + (clock["minutes"] or "0"))
+    seconds = float((clock["second"] or "0").replace(",", "."))
+    return timedelta(hours=hour, minutes=minutes, seconds=seconds), bool(clock["zone"])
+
+
+def read_dates(cells: Sequence[str], near: int = 2000) -> list[datetime]:
+    """A column is read as a whole, as one date may settle the order of the rest. Short years lie `near` that one."""
+    if all(map(_PLAIN_ISO.fullmatch, cells)):
+        with suppress(ValueError):
+            return list(map(datetime.fromisoformat, cells))
+    days = list(map(_day_of, cells))
+    day_first, time_of_day = _day_comes_first(cells, days), cache(_time_of_day)
+    midnights: dict[str, datetime] = {}
+    moments, zones = [], set()
+    for row, (cell, day) in enumerate(zip(cells, days)):
+        try:
+            if day is None:
+                raise ValueError(cell)
+            if day[0] not in midnights:
+                midnights[day[0]] = _midnight(day, day_first, near)
+            since_midnight, has_zone = time_of_day(cell[day.end() :])
+            moments.append(midnights[day[0]] + since_midnight)
+        except (ValueError, OverflowError):
+            raise BadDate(row, f"{cell!r:.40} is not a date-time such as 2008-12-01 06:00") from None
+        zones.add(has_zone)
+        if len(zones) > 1:
+            raise BadDate(row, f"of {cells[0]!r} and {cell!r} only one has a time zone; give all times one, or none")
+    return moments
