@@ -32,7 +32,7 @@ CATCHMENTS = {
 
 class Draw:
     def __init__(self, seed: int) -> None:
-        self.random = np.random.RandomState(seed)  # noqa: NPY002 (its streams stay the same in every NumPy)
+        self.random = np.random.RandomState(seed)  # its streams stay the same in every NumPy
 
     def chance(self, share: float) -> bool:
         return self.random.uniform() < share

@@ -10,17 +10,36 @@ from pyihm.case.kinds import Context
 from pyihm.case.problems import BadValue, Problems
 from pyihm.case.schema import CASE_KEYS
 from pyihm.case.sections import Section, read_section
+from pyihm.case.soil_rules import check_constants
 from pyihm.case.text import read_text
 from pyihm.errors import CaseError
 
+MOST_ROWS, MOST_FRAMES = 10_000_000, 1_000_000
+_SLIPS = {
+    r"[\u2018\u2019\u201c\u201d]": 'use straight quotes, "',
+    r"\xa0": "the line has a no-break space; use an ordinary one",
+    r'"[^"]*\\': "write a path with /, or in single quotes",
+    r"=\s*[-+]?\d+,\d+\s*(#|$)": "write a decimal point, not a comma",
+    r"=\s*[-+]?(\.\d|\d+\.(?!\d))": "a decimal point needs a digit on each side",
+    r"=\s*[-+]?[\d.]+(e[-+]?\d+)? +[^\s#,\]}]": 'put a value with a unit in quotes, as in "20 mm/h"',
+}
+
 
 def load_toml(path: Path) -> dict[str, Any]:
+    text = ""
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text := read_text(path))
     except BadValue as error:
         raise CaseError(str(error)) from None
     except (ValueError, RecursionError) as error:
-        raise CaseError(f"{path}: not valid TOML: {error}") from None
+        raise CaseError(f"{path}: not valid TOML: {error}{_advice(text, str(error))}") from None
+
+
+def _advice(text: str, error: str) -> str:
+    """For the slips that word processors, Windows paths and habit bring."""
+    place = re.search(r"at line (\d+)", error)
+    line = text.split("\n")[int(place[1]) - 1] if place else text.rstrip().rpartition("\n")[2]
+    return next((f"; {advice}" for pattern, advice in _SLIPS.items() if re.search(pattern, line)), "")
 
 
 def copy_tables(raw: Any) -> Any:
@@ -67,6 +86,13 @@ def read_case(raw: Mapping[str, Any], source: str, folder: Path, problems: Probl
     with problems.gather():
         if case.time.steady == ("end" in case.time):
             raise case.fault("time", "give either `end` or `steady = true`")
+    for key, most in (("output_every", MOST_ROWS), ("fields_every", MOST_FRAMES)):
+        with problems.gather():
+            if (every := getattr(case.time, key)) and (outputs := (case.time.end or 0.0) / every) > most:
+                raise case.time.fault(key, f"asks for {outputs:.3g} outputs; the limit is {most:.0e}")
+    with problems.gather():
+        for soil in case.soil:
+            check_constants(soil, problems)
     if "surface" not in case and "subsurface" not in case:
         problems.add(case.label(), "there is nothing to solve: give [surface], [subsurface] or both")
     if ("soil" in case) != ("subsurface" in case):

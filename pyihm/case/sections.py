@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pyihm.case.kinds import Context, Kind, is_list
+from pyihm.case.plausible import warn_if_implausible
 from pyihm.case.problems import AlreadyReported, Problems, suggest
 from pyihm.errors import CaseError
 
@@ -100,7 +101,9 @@ def _read_key(
     if raw is None:
         return None
     kind = key.kind if isinstance(key.kind, Kind) else key.kind(section)
-    return kind.read(raw, replace(context, label=section.label(name)))
+    value = kind.read(raw, replace(context, label=section.label(name)))
+    warn_if_implausible(section.dotted(name), value, section.label(name))
+    return value
 
 
 def _read_tables(raw: Any, name: str, declared: Keys, parent: Section, context: Context, problems: Problems) -> Any:

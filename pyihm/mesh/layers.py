@@ -24,7 +24,7 @@ class Layers:
         if lumped and (subsurface.thickness is None) == (subsurface.base is None):
             raise subsurface.fault("", "give one of thickness and base")
         self.count = len(interfaces) - 1
-        check_size(self.mesh.faces * self.count, subsurface.label("layers"))
+        check_size(self.mesh.faces, subsurface.label("layers"), self.count)
         self.interface = interfaces / interfaces[-1]
         self.middle = (self.interface[1:] + self.interface[:-1]) / 2
         self.share = np.diff(self.interface)

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyihm.arrays import Floats, Integers, cross, dot, entries_of, group_by, owners_of, starts_of, sum_by
 from pyihm.case.problems import BadValue
+from pyihm.mesh.limits import check_size
 
 
 class Polygons:
@@ -18,6 +19,7 @@ class Polygons:
         self.map_nodes, self.corner_start = map_nodes, corner_start
         self.corner_face = face = owners_of(corner_start)
         self.count = len(corner_start) - 1
+        check_size(self.count, "mesh")
         for corner in np.flatnonzero((corner_node < 0) | (corner_node >= len(map_nodes)))[:1]:
             raise BadValue(
                 f"face {face[corner]} names node {corner_node[corner]}; nodes run from 0 to {len(map_nodes) - 1}"
@@ -50,6 +52,8 @@ class Polygons:
         side = self.nodes[self.corner_node[self.next_corner]] - self.nodes[self.corner_node]
         length = np.hypot(*side.T)
         flat = cross(side, side[self.next_corner]) <= 1e-10 * length * length[self.next_corner]
+        turn = np.arctan2(cross(side, side[self.next_corner]), dot(side, side[self.next_corner]))
+        flat |= (sum_by(self.corner_face, turn, self.count) > 3 * np.pi)[self.corner_face]  # a star
         if len(faces := np.unique(self.corner_face[flat])):
             raise BadValue(f"{len(faces)} face(s) are not convex or have no area; the first is face {faces[0]}")
 
@@ -92,6 +96,7 @@ class PlanMesh:
         self.corner_node = np.argsort(by_first_use)[node]
         self.nodes = polygons.nodes[self.user_node]
         self._find_edges()
+        self._check_outline()
 
     def _find_edges(self) -> None:
         start, end, count = self.corner_node, self.corner_node[self.next_corner], len(self.nodes)
@@ -99,7 +104,9 @@ class PlanMesh:
         by_key = np.argsort(key)
         for at in np.flatnonzero(np.diff(key[by_key]) == 0)[:1]:
             one, two = sorted(self.user_face[self.corner_face[by_key[at : at + 2]]])
-            raise BadValue(f"faces {one} and {two} overlap: both lie on the same side of an edge that they share")
+            raise BadValue(
+                f"faces {one} and {two} overlap, or one is inverted: both lie on one side of their common edge"
+            )
         twin = by_key[np.minimum(np.searchsorted(key[by_key], end * count + start), len(key) - 1)]
         twin = np.where(key[twin] == end * count + start, twin, -1)
         inner = np.flatnonzero(twin > np.arange(len(key)))
@@ -120,6 +127,35 @@ class PlanMesh:
         self.normal = self.tangent[:, ::-1] * [1, -1]  # out of the first face
         self.outer_edges = np.arange(self.inner_edges, self.edges)
         self.on_boundary = np.isin(np.arange(count), self.edge_nodes[self.inner_edges :])
+
+    def _check_outline(self) -> None:
+        """Faces that pair up along their edges can overlap only if the outline meets itself or winds twice."""
+        first, second = self.edge_nodes[self.inner_edges :].T
+        following, tangent = np.zeros(len(self.nodes), dtype=np.intp), self.tangent[self.inner_edges :]
+        following[first] = np.arange(len(first))
+        onward = tangent[following[second]]
+        if np.abs(np.arctan2(cross(tangent, onward), dot(tangent, onward))).sum() < 2 * np.pi + 1e-3:
+            return  # one convex loop
+        import shapely
+
+        ends, face = (
+            self.nodes[self.edge_nodes[self.inner_edges :]],
+            self.user_face[self.edge_faces[self.inner_edges :, 0]],
+        )
+        lines, trimmed = shapely.linestrings(ends), shapely.linestrings(0.95 * ends + 0.05 * ends[:, ::-1])
+        near = shapely.STRtree(lines).query(trimmed, "dwithin", 1e-7 * self.length[self.inner_edges :])
+        for one, two in near.T[near[0] != near[1]][:1]:
+            raise BadValue(
+                f"faces {face[one]} and {face[two]} overlap, or touch without sharing the nodes of that edge, "
+                "so that no water could cross it"
+            )
+        regions = shapely.get_parts(shapely.polygonize(lines))
+        for point in shapely.get_coordinates(shapely.point_on_surface(regions)) if len(regions) > 1 else ():
+            across = np.flatnonzero((ends[:, 0, 1] <= point[1]) != (ends[:, 1, 1] <= point[1]))
+            rising = np.sign(tangent[across, 1])
+            if rising[rising * cross(tangent[across], point - ends[across, 0]) > 0].sum() > 1:
+                x, y = point + self.origin
+                raise BadValue(f"faces overlap around ({x:.10g}, {y:.10g})")
 
     @cached_property
     def reach(self) -> Floats:

@@ -9,8 +9,8 @@ from pyihm._kernels.soil import knots
 from pyihm.arrays import Floats
 from pyihm.case.problems import AlreadyReported, Problems, warn
 from pyihm.case.sections import Section
-from pyihm.case.soil_data import TEXTURES
-from pyihm.case.values import EVERYWHERE, Places
+from pyihm.case.soil_rules import soil_parameter, warn_if_per_centimetre
+from pyihm.case.values import EVERYWHERE, Field, Places
 
 # The kernel's Curve.
 CURVE = (
@@ -44,9 +44,12 @@ class Soils:
         self.curve = np.zeros(shape, dtype=np.intp)
         owner = np.full(shape, -1)
         faults = len(problems.messages)
+        placed = []
         for number, entry in enumerate(entries):
-            owner[(entry.where or EVERYWHERE).holds(cells)] = number
-        if (bare := np.flatnonzero(owner < 0)).size:
+            with problems.gather(entry.label("where")):
+                owner[(entry.where or EVERYWHERE).holds(cells)] = number
+                placed.append(number)
+        if len(placed) == len(entries) and (bare := np.flatnonzero(owner < 0)).size:
             problems.add(label, f"{bare.size} cell(s) have no soil; the first is at {cells.describe(bare[0])}")
 
         rows: list[Floats] = []
@@ -54,7 +57,7 @@ class Soils:
         complete = 0
         for number, entry in enumerate(entries):
             mine = owner == number
-            if not mine.any():
+            if not mine.any() and number in placed:
                 warn(entry.label(), "applies to no cell")
             reader = _Entry(entry, cells[mine])
             with problems.gather():
@@ -75,7 +78,7 @@ class Soils:
                     tables.update((len(rows) + i, reader.table(row)) for i, row in enumerate(distinct))
                 rows.extend(distinct)
                 complete += 1
-        if complete < 3 * len(entries) or len(problems.messages) > faults:
+        if complete < 3 * len(entries) or len(placed) < len(entries) or len(problems.messages) > faults:
             raise AlreadyReported
         self._merge(np.array(rows), tables)
 
@@ -103,13 +106,8 @@ class _Entry:
         self.keys, self.cells = keys, cells
 
     def value(self, key: str, default: float | None = None) -> Floats:
-        if (field := getattr(self.keys, key)) is not None:
-            return (field[0] if isinstance(field, list) else field).at(self.cells)
-        if self.keys.texture:
-            default = getattr(TEXTURES[self.keys.texture], key, default)
-        if default is None:
-            raise self.keys.fault(key, f'is required with curve = "{self.keys.curve}"')
-        return np.full(self.cells.x.shape, default, dtype=float)
+        given = soil_parameter(self.keys, key, default)
+        return given.at(self.cells) if isinstance(given, Field) else np.full(self.cells.x.shape, given, dtype=float)
 
     def require(self, key: str, values: Floats, valid: np.ndarray, rule: str) -> None:
         for cell in np.flatnonzero(~valid)[:1]:
@@ -128,8 +126,6 @@ class _Entry:
             k1, k2, kz = (field.at(self.cells) for field in self.keys.ks)
         else:
             k1 = k2 = kz = self.value("ks")
-        if (fastest := np.max([k1, k2, kz], initial=0)) > 0.1:
-            warn(self.keys.label("ks"), f"{fastest:g} m/s is more than gravel conducts; a bare number is in m/s")
         angle = np.radians(self.value("angle"))
         cos, sin = np.cos(angle), np.sin(angle)
         return np.stack([k2 + (k1 - k2) * cos**2, (k1 - k2) * sin * cos, k2 + (k1 - k2) * sin**2], axis=-1), kz
@@ -168,8 +164,9 @@ class _Entry:
                 row["connectivity"], cusp = self.value("l", 0.5), n < 2
                 self.require("l", row["connectivity"], row["connectivity"] > -2 * n / (n - 1), "above -2 n / (n - 1)")
             row["alpha"] = self.value("alpha")
-            if kind == "van-genuchten" and (least := row["alpha"].min(initial=1)) < 0.16:
-                warn(keys.label("alpha"), f'{least:g} 1/m is low for a soil; if it is per cm, write "{least:g} 1/cm"')
+            constant = keys.alpha is None or keys.alpha.constant is not None  # the reader has seen those
+            if kind == "van-genuchten" and not constant:
+                warn_if_per_centimetre(keys, row["alpha"].min(initial=1))
 
         laws = [key for key in ("k_n", "k_saturation_power", "k_water_content_power") if key in keys]
         if len(laws) > 1:
