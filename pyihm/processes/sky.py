@@ -7,10 +7,11 @@ import numpy as np
 from pyihm._kernels.cover import Cover
 from pyihm.arrays import Floats, Mask
 from pyihm.case.problems import BadValue
+from pyihm.case.sampler import Sampler
 from pyihm.case.sections import Section
 from pyihm.mesh.terrain import Terrain
 from pyihm.processes.vegetation import Vegetation
-from pyihm.processes.weather import GRASS_ALBEDO, GRASS_HEIGHT, WEATHER, Air
+from pyihm.processes.weather import Weather
 from pyihm.system import Flow, Input, Layout, Process, Snapshot, Split, Store
 
 # The error in canopy water or snow that a tolerance of 1 allows: metres, plus a multiple of the depth.
@@ -22,21 +23,23 @@ GROUND, ROOTS = 0, 1  # rows of `exposure`
 class _Covering:
     """The arrays of one of the two stores. See cover.pyx."""
 
-    def __init__(self, layout: Layout, first: int, is_snow: bool, area: Floats, exposure: Floats) -> None:
-        self.slots = slice(first, first + layout.faces)
-        self.catch, self.demand, self.limit, self.evaporation, self.release = np.zeros((5, layout.faces))
-        shared = {name: getattr(self, name) for name in ("catch", "demand", "limit", "evaporation", "release")}
-        self.term = Cover(*layout, is_snow=is_snow, first=first, area=area, exposure=exposure, **shared)
+    def __init__(
+        self, layout: Layout, first: int, is_snow: bool, area: Floats, exposure: Floats, passing: Floats
+    ) -> None:
+        self.slots, self.landing = slice(first, first + layout.faces), np.zeros((2, layout.faces))
+        self.catch, self.demand, self.limit, self.evaporation = np.zeros((4, layout.faces))
+        shared = {name: getattr(self, name) for name in ("catch", "demand", "limit", "evaporation", "landing")}
+        self.term = Cover(*layout, is_snow=is_snow, first=first, area=area, exposure=exposure, passing=passing, **shared)
 
 
 class Sky(Process):
-    """It is forced before the others, and keeps these up to date, each [face] in m3/s: what is `falling` straight
-    to the ground, the `ground_demand` of ponds and soil, and the `root_demand`."""
+    """It comes before the others, and keeps these up to date in m3/s: the `ground_demand` [face] of ponds and soil,
+    the `root_demand` [face], and what is `landing` [value or change, face] on the ground."""
 
     def __init__(self, layout: Layout, terrain: Terrain, case: Section, vegetation: Vegetation) -> None:
         super().__init__()
         self._layout, self._area, self._places = layout, terrain.mesh.area, terrain.face_places
-        self._weather, self._snow, self._vegetation = case.weather, case.snow, vegetation
+        self._snow, self._vegetation = case.snow, vegetation
         self._onto_soil = "surface" not in case
         forcing, places = case.forcing, self._places
         fields = {
@@ -45,11 +48,14 @@ class Sky(Process):
             "evapotranspiration": forcing.potential_evapotranspiration,
         }
         self.inputs = {f"added_{name}": Input(field, places) for name, field in fields.items()}
-        for name in WEATHER if case.weather else ():
-            if (field := getattr(case.weather, name)) is not None:
-                self.inputs[name] = Input(field, places, adds=False)
+        self._given = list(self.inputs.values())
+        self._weather = Weather(case.weather, places, vegetation) if case.weather else None
+        self._melt_factor = Sampler(case.snow.melt_factor, places) if case.snow else None
+        self.inputs |= self._weather.inputs if self._weather else {}
         self.forcings = [*vegetation.forcings, *([case.snow.melt_factor] if case.snow else [])]
-        self.falling, self.ground_demand, self.root_demand, self._rain, self._irrigation = np.zeros((5, layout.faces))
+        self.ground_demand, self.root_demand, self._rain, self._irrigation = np.zeros((4, layout.faces))
+        self.landing = np.zeros((2, layout.faces))
+        self._falling = self.landing[0]  # past the canopy and the snow
         self.flows = [Flow("rain", "", self._rain.view), Flow("irrigation", "", self._irrigation.view)]
         self.exposure = np.zeros((2, 2, layout.faces))
         self.exposure[:, 0] = 1.0
@@ -57,8 +63,8 @@ class Sky(Process):
         self.coverings: dict[str, _Covering] = {}
         for name, wanted, row in (("canopy", vegetation.interception.any(), ROOTS), ("snow", case.snow, GROUND)):
             if wanted:
-                cover = _Covering(layout, self.tail_size, name == "snow", self._area, self.exposure[row])
-                self.coverings[name] = cover
+                cover = _Covering(layout, self.tail_size, name == "snow", self._area, self.exposure[row], self.landing)
+                self.coverings[name], self.landing = cover, cover.landing
                 self.terms.append(cover.term)
                 self.flows.append(Flow("evapotranspiration", "", cover.evaporation.view))
                 scale = COVER_SCALE * self._area[:, None]
@@ -84,35 +90,25 @@ class Sky(Process):
         if self._snow:
             u.tail[self.coverings["snow"].slots] = self._snow.initial.at(self._places)
 
-    def landing(self) -> Floats:
-        """m3/s that reaches the ground, at the state last evaluated."""
-        return self.falling + sum(cover.release for cover in self.coverings.values())
-
     def evaporating(self) -> Floats | float:
         return sum(cover.evaporation for cover in self.coverings.values())
 
     def force(self, time: float, source: Split) -> None:
-        given, plants = {name: entry.at(time) for name, entry in self.inputs.items()}, self._vegetation
-        rain, irrigation = given["added_rain"] * self._area, given["added_irrigation"] * self._area
+        rain, irrigation, demand = (entry.compact(time) for entry in self._given)
+        rain, irrigation, plants = rain * self._area, irrigation * self._area, self._vegetation
         self._rain[:], self._irrigation[:] = -rain, -irrigation
         cover, leaf_area = plants.at(time)
-        open_ground = wet_leaves = dry_leaves = given["added_evapotranspiration"]
-        if self._weather:
-            air = Air(given, self._places.z, self._weather.wind_height, self._weather.clearness)
-            open_ground = open_ground + air.evaporation(GRASS_HEIGHT, GRASS_ALBEDO, 0.0)[0]
-            if plants.classes:  # half of the leaves are sunlit: FAO-56's Eq. 5
-                wet, dry = air.evaporation(
-                    plants.height, plants.albedo, 0.0, plants.resistance / (0.5 * leaf_area + 1e-9)
-                )
-                wet_leaves, dry_leaves = wet_leaves + wet, dry_leaves + dry
+        open_ground, wet_leaves, dry_leaves = (
+            self._weather.demands(time, leaf_area) + demand if self._weather else [demand] * 3
+        )
         self.ground_demand[:] = open_ground * (1 - cover) * self._area
         self.root_demand[:] = dry_leaves * cover * self._area
 
-        if snow := self.coverings.get("snow"):
-            keys, temperature = self._snow, given["air_temperature"]
+        if self._weather and self._melt_factor:
+            snow, keys, temperature = self.coverings["snow"], self._snow, self._weather.temperature
             snow.catch[:] = rain * np.interp(temperature, [keys.all_snow_below, keys.all_rain_above], [1.0, 0.0])
             warmth = np.maximum(temperature - keys.melts_above, 0.0)
-            snow.limit[:] = keys.melt_factor.at(self._places, time) * warmth * self._area
+            snow.limit[:] = self._melt_factor(time) * warmth * self._area
             snow.demand[:] = self.ground_demand
             rain -= snow.catch
         if canopy := self.coverings.get("canopy"):
@@ -120,8 +116,8 @@ class Sky(Process):
             canopy.catch[:], canopy.demand[:] = rain * leafy, wet_leaves * leafy * self._area
             canopy.limit[:] = plants.interception * leaf_area * cover + LEAST_CANOPY
             rain -= canopy.catch
-        self.falling[:] = rain + irrigation
-        source.columns[:, 0] += self.falling
+        self._falling[:] = rain + irrigation
+        source.columns[:, 0] += self._falling
         for covering in self.coverings.values():
             source.tail[covering.slots] += covering.catch
 
