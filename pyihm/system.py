@@ -139,7 +139,11 @@ class System:
     boundaries in either direction, then each tally."""
 
     def __init__(
-        self, layout: Layout, processes: Sequence[Process], levels: tuple[Level, Level | None, Level | None], area: Floats
+        self,
+        layout: Layout,
+        processes: Sequence[Process],
+        levels: tuple[Level, Level | None, Level | None],
+        area: Floats,
     ) -> None:
         self.layout, self.processes = layout, processes
         self.engine = Engine([term for p in processes for term in p.terms], *levels, layout.threads)
@@ -204,7 +208,9 @@ class System:
         runs = [(0, size, height * (len(in_columns) > 1), in_columns[0], in_columns[-1])]
         runs += [(size + s.slots.start, size + s.slots.stop, 0, i, i) for i, s in enumerate(self.stores) if s.in_tail]
         step = height * max(SUM_BLOCK // height, 1)
-        return np.array([(at, min(at + step, end), *rest) for begin, end, *rest in runs for at in range(begin, end, step)])
+        return np.array(
+            [(at, min(at + step, end), *rest) for begin, end, *rest in runs for at in range(begin, end, step)]
+        )
 
     def begin_from(self, u: Floats) -> None:
         """Take u as the state at 0 s."""

@@ -89,8 +89,11 @@ def calibrate(
             raise CaseError(f"{entry.file}: the values within the run are all the same, so NSE is not defined")
     _refuse_other_files(folder, case, overwrite)
 
-    with open_pool(workers, scheduler) as pool, counter(most_runs, progress) as count:
-        store = open_store(job, folder / "runs.nc", overwrite)
+    with (
+        open_pool(workers, scheduler) as pool,
+        open_store(job, folder / "runs.nc", overwrite) as store,
+        counter(most_runs, progress) as count,
+    ):
         search = _Search(job, pool, store, ranges, records, most_runs, count)
         try:
             converged = search.descend(starts)
@@ -205,9 +208,9 @@ def _write_case(parcel: Parcel, values: Changes, folder: Path) -> Path | None:
     import tomli_w
 
     def from_folder(name: str) -> str:
-        if not parcel.paths_of(name) or os.path.isabs(name):
+        if not (paths := parcel.paths_of(name)) or os.path.isabs(name):
             return name
-        return Path(os.path.relpath((parcel.folder / name).resolve(), folder.resolve())).as_posix()
+        return Path(os.path.relpath(paths[0].resolve(), folder.resolve())).as_posix()
 
     def tables(value: Any) -> Any:
         if isinstance(value, dict):

@@ -12,6 +12,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from pyihm.case.digest import digest_case
 from pyihm.case.reader import copy_tables, load_toml
 from pyihm.ensemble.changes import Changes, apply_changes
 from pyihm.model import Model
@@ -24,15 +25,19 @@ _PROSE = ("title", "name", "column", "variable", "layer", "select", "output")
 _COMPANIONS = (".dbf", ".shx", ".prj", ".cpg", ".tfw", ".hdr", ".node", ".ele")
 
 
+def _map_leaves(raw: Any, visit: Callable[[Any], Any], skipped: tuple[str, ...] = ()) -> Any:
+    if isinstance(raw, Mapping):
+        return {
+            k: v if str(k).rpartition(".")[2] in skipped else _map_leaves(v, visit, skipped) for k, v in raw.items()
+        }
+    return [_map_leaves(item, visit, skipped) for item in raw] if isinstance(raw, list | tuple) else visit(raw)
+
+
 def map_files(raw: Any, visit: Callable[[str], str]) -> Any:
     """A copy of a case or of changes, with `visit` applied to all that may be the name of a file."""
-    if isinstance(raw, Mapping):
-        return {key: v if str(key).rpartition(".")[2] in _PROSE else map_files(v, visit) for key, v in raw.items()}
-    if isinstance(raw, list | tuple):
-        return [map_files(item, visit) for item in raw]
-    if isinstance(raw, str | os.PathLike):
-        return visit(os.fspath(raw))
-    return raw
+    return _map_leaves(
+        raw, lambda leaf: visit(os.fspath(leaf)) if isinstance(leaf, str | os.PathLike) else leaf, _PROSE
+    )
 
 
 def plain(value: Any) -> Any:
@@ -67,21 +72,16 @@ class Parcel:
 
     def paths_of(self, name: str) -> list[Path]:
         """A file and its companions; none if there is no such file."""
-        path = self.folder / name
+        path = self.folder / (name if os.path.exists(self.folder / name) else name.replace("\\", "/"))
         if not os.path.isfile(path) or not path.suffix:
             return []
         beside = (path.with_suffix(spell(suffix)) for suffix in _COMPANIONS for spell in (str.lower, str.upper))
         return list(dict.fromkeys([path, *filter(os.path.isfile, beside)]))
 
-    def fingerprints(self, contents: Iterable[Any]) -> list[str]:
-        """Of cases or changes, with the content of their files."""
-
-        @cache
-        def with_content(name: str) -> str:
-            return " ".join([name, *(hashlib.sha256(path.read_bytes()).hexdigest() for path in self.paths_of(name))])
-
-        texts = (json.dumps(map_files(content, with_content), default=plain) for content in contents)
-        return [hashlib.sha256(text.encode()).hexdigest()[:32] for text in texts]
+    def fingerprint(self, keys: Mapping[str, Any], *more: Any) -> str:
+        """Of the case or of a member's changes, with the content of their files and the code of their functions."""
+        digests = digest_case(_map_leaves(keys, lambda leaf: plain(leaf) if callable(leaf) else leaf), self.folder)
+        return hashlib.sha256(json.dumps([digests, *more], sort_keys=True).encode()).hexdigest()[:32]
 
     def packed(self, members: Iterable[Changes]) -> Self:
         """With every file that the case or a member names, for a worker that does not share this disk."""

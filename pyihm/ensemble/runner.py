@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -82,8 +82,7 @@ def run(
     job = make_job(case, changes, fields, time_limit)
     preview(job, list(named.values()))
     rows = rows_of(job, named)
-    with open_pool(workers, scheduler) as pool:
-        store = open_store(job, Path(path), overwrite)
+    with open_pool(workers, scheduler) as pool, open_store(job, Path(path), overwrite) as store:
         wanted = {row.fingerprint for row in rows}
         if others := [
             row.name for row in store.rows.values() if row.fingerprint not in wanted and not store.lacks(row)
@@ -125,12 +124,12 @@ def preview(job: Job, members: Sequence[Changes]) -> tuple[Results, float]:
 
 
 def rows_of(job: Job, named: Mapping[str, Changes]) -> list[Row]:
-    prints = job.parcel.fingerprints(named.values())
-    return [Row(str(name), json.dumps(dict(m), default=plain), mark) for (name, m), mark in zip(named.items(), prints)]
+    texts = {name: json.dumps(dict(changes), default=plain) for name, changes in named.items()}
+    return [Row(str(name), text, job.parcel.fingerprint(named[name], text)) for name, text in texts.items()]
 
 
-def open_store(job: Job, path: Path, overwrite: bool) -> Store:
-    return Store(path, job.parcel.fingerprints([[job.parcel.raw, job.fields, __version__]])[0], overwrite)
+def open_store(job: Job, path: Path, overwrite: bool) -> "closing[Store]":
+    return closing(Store(path, job.parcel.fingerprint(job.parcel.raw, job.fields, __version__), overwrite))
 
 
 def run_lacking(job: Job, pool: Pool, store: Store, members: Mapping[Row, Changes], count: Callable[[], Any]) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 from pyihm.ensemble.member import MISSING, Outcome
 from pyihm.ensemble.table import ENSEMBLE_FORMAT, Row, open_table, read_outcome, write_table
 from pyihm.errors import CaseError
+from pyihm.output.lock import FolderLock
 
 OTHER_PLACE = "choose another name, or pass --overwrite (overwrite=True)"
 
@@ -27,13 +28,21 @@ class Store:
         self._merged: dict[str, int] = {}
         if path.is_dir():
             raise CaseError(f"{path} is a folder; give the name of a file, such as {path / 'ensemble.nc'}")
+        self._parts.mkdir(parents=True, exist_ok=True)
+        self._lock = FolderLock(self._parts)
         if overwrite:
             path.unlink(missing_ok=True)
             self._remove_parts()
         try:
             self._take_stock()
         except CaseError as error:
+            self.close()
             raise CaseError(f"{error}; {OTHER_PLACE}") from None
+
+    def close(self) -> None:
+        self._lock.release()
+        with suppress(OSError):  # it stays if it holds parts
+            self._parts.rmdir()
 
     def _take_stock(self) -> None:
         cases = {self._case}
@@ -61,7 +70,6 @@ class Store:
     def add(self, row: Row, outcome: Outcome) -> None:
         head = {"format": ENSEMBLE_FORMAT, "case": self._case, "row": vars(row), **vars(outcome)}
         head |= {"series": list(outcome.series), "fields": list(outcome.fields)}
-        self._parts.mkdir(parents=True, exist_ok=True)
         draft = self._parts / "next.part"
         with draft.open("wb") as file:
             np.savez(file, *outcome.series.values(), *outcome.fields.values(), head=json.dumps(head))
@@ -80,7 +88,6 @@ class Store:
 
     def merge(self, rows: Sequence[Row]) -> None:
         """Write the file anew with these members, in one step."""
-        self._parts.mkdir(parents=True, exist_ok=True)
         draft = self._parts / "next.part"
         with ExitStack() as stack:
             table = stack.enter_context(open_table(self.path)) if self._merged else None
@@ -92,8 +99,6 @@ class Store:
     def _remove_parts(self) -> None:
         for part in (*self._parts.glob("*.npz"), *self._parts.glob("next.part")):
             part.unlink()
-        with suppress(OSError):
-            self._parts.rmdir()
 
 
 def _settle(draft: Path, path: Path) -> None:
@@ -110,4 +115,4 @@ def _read_part(path: Path, arrays: bool) -> tuple[dict[str, Any], list[Any]]:
                 raise ValueError("it was written by a later pyihm")
             return head, [part[f"arr_{number}"] for number in range(len(part.files) - 1) if arrays]
     except (OSError, ValueError, KeyError, EOFError, BadZipFile) as error:
-        raise CaseError(f"cannot read {path}: {error}; remove it") from None
+        raise CaseError(f"cannot read {path}: {error}") from None

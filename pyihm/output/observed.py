@@ -1,7 +1,7 @@
 """Observed series, and how well a run matches them."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -12,8 +12,7 @@ import numpy as np
 from pyihm.arrays import Floats
 from pyihm.case import kinds, units
 from pyihm.case.problems import BadValue, suggest
-from pyihm.case.series import NO_DATA_MARKS
-from pyihm.case.tables import read_table
+from pyihm.case.tables import marks_no_data, read_table
 from pyihm.errors import CaseError
 from pyihm.output.results import Results
 from pyihm.variables import VARIABLES
@@ -142,8 +141,9 @@ def _read(path: Path, column: str, start: datetime | None) -> tuple[Floats, Floa
     times, at = table.times(start), table.header.index(" ".join(column.casefold().split()))
     if at == 0:
         raise BadValue(f"{path}: the first column must be the time, and '{column}' a later one")
-    rows = [row for row, cells in enumerate(table.rows) if "".join(cells[at : at + 1]).casefold() not in _GAPS]
-    values = replace(table, lines=[table.lines[r] for r in rows], rows=[table.rows[r] for r in rows]).numbers(column)
-    if not (real := ~np.isin(values, NO_DATA_MARKS)).any():
+    rows = [row for row, cell in enumerate(table.columns[at]) if cell.strip().casefold() not in _GAPS]
+    columns: list[Sequence[str]] = [[cells[row] for row in rows] for cells in table.columns]
+    values = replace(table, lines=[table.lines[row] for row in rows], columns=columns).numbers(column)
+    if not (real := ~marks_no_data(values)).any():
         raise BadValue(f"{path} has no values in column '{column}'")
     return times[rows][real], values[real]

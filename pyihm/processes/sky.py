@@ -29,7 +29,9 @@ class _Covering:
         self.slots, self.landing = slice(first, first + layout.faces), np.zeros((2, layout.faces))
         self.catch, self.demand, self.limit, self.evaporation = np.zeros((4, layout.faces))
         shared = {name: getattr(self, name) for name in ("catch", "demand", "limit", "evaporation", "landing")}
-        self.term = Cover(*layout, is_snow=is_snow, first=first, area=area, exposure=exposure, passing=passing, **shared)
+        self.term = Cover(
+            *layout, is_snow=is_snow, first=first, area=area, exposure=exposure, passing=passing, **shared
+        )
 
 
 class Sky(Process):

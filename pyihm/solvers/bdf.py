@@ -130,7 +130,9 @@ class Bdf(Integrator):
             return False
 
         slope = self._shifted(None, 1 / step.gamma, solution.water, step.history)
-        error = self._estimate_error(solution, step, self._shifted(None, 1 / 2 if first else 1 / 3, slope, expected), first)
+        error = self._estimate_error(
+            solution, step, self._shifted(None, 1 / 2 if first else 1 / 3, slope, expected), first
+        )
         error = max(error, self._series_error(solution.rates, size))
         error = max(error, 1e-12) if np.isfinite(error) else np.inf
         factor = SAFETY * error ** (-1 / 2 if first else -1 / 3)
