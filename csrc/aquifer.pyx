@@ -230,22 +230,32 @@ cdef class Aquifer(SoilCells):
             out[face * self.height + 1] += self.flows[face].by_rain * self.rain[self.faces + face]
 
     cdef void couple(self, Couplings* matrix) noexcept nogil:
-        """Only a tridiagonal fits, so a flow's slope by an unknown two slots away is left to GMRES."""
+        """With two layers, flows follow the air in the column. They make a tridiagonal with the signs of diffusion
+        only if the upper unknown is the height of all the water, h_u plus the table's."""
         cdef index face, at, first = self.top - self.two_layer
         cdef const Flows* flows
         cdef int entered = <int>MOISTURE if self.two_layer else <int>TABLE
+        cdef double returned, rising, pores
         for face in range(self.faces):
-            at, flows = face * self.height, self.flows + face
+            at, flows, returned = face * self.height, self.flows + face, 0.0
             if self.has_surface:
                 matrix.down[at] = max(flows.infiltration.by[<int>DEPTH], 0.0)
-                matrix.up[at] = max(-flows.infiltration.by[entered], 0.0)
+                matrix.up[at] = returned = max(-flows.infiltration.by[entered], 0.0)
             if self.two_layer:
+                pores = self.column[face].area * self.column[face].drainable * matrix.per_gamma
+                rising = max(flows.into_moisture.by[<int>TABLE] - flows.into_moisture.by[<int>MOISTURE], 0.0)
                 matrix.down[at + first] = max(flows.into_table.by[<int>MOISTURE], 0.0)
-                matrix.up[at + first] = max(flows.into_moisture.by[<int>TABLE], 0.0)
                 matrix.own[at + first] += max(-flows.into_moisture.by[<int>MOISTURE] - matrix.down[at + first]
-                                              - (matrix.up[at] if self.has_surface else 0.0), 0.0)
-            matrix.own[at + self.top] += max(-flows.into_table.by[<int>TABLE]
-                                             - (matrix.up[at + self.top - 1] if self.top > 0 else 0.0), 0.0)
+                                              - returned, 0.0)
+                matrix.up[at + first], returned = rising + pores, rising
+                matrix.own[at + self.top] -= pores
+            matrix.own[at + self.top] += max(flows.into_table.by[<int>MOISTURE] - flows.into_table.by[<int>TABLE]
+                                             - returned, 0.0)
+
+    cdef void restate(self, double* x) noexcept nogil:
+        cdef index face
+        for face in range(self.faces if self.two_layer else 0):
+            x[face * self.height + self.top - 1] -= x[face * self.height + self.top]
 
     cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
         """A full enslaved column stores almost nothing, so a linear model lets its water table fall far too fast."""

@@ -52,7 +52,8 @@ cdef inline Dual times(Dual a, Dual b) noexcept nogil:
 
 
 cdef inline Dual over(Dual a, Dual b) noexcept nogil:
-    return combined(a.value / b.value, 1.0 / b.value, a, -a.value / (b.value * b.value), b)
+    cdef double per_b = 1.0 / b.value
+    return combined(a.value * per_b, per_b, a, -a.value * per_b * per_b, b)
 
 
 cdef inline Dual within(Dual a, double low, double high) noexcept nogil:

@@ -95,6 +95,7 @@ cdef class Engine(Team):
         levels = self.columns, self.lone, self.network
         for i, level in enumerate(levels):
             if level is not None:
+                level.matrix.per_gamma = 1.0 / gamma
                 matrices[i] = level.matrix
                 memset(level.matrix.own, 0, level.faces * level.height * sizeof(double))
         for term in self.terms:
@@ -111,19 +112,19 @@ cdef class Engine(Team):
     cdef int solve(self, const double* right, double* out) except -1:
         """Block Gauss-Seidel: the tail, the columns, and the network again."""
         cdef Term term
-        if self.size == self.lone_at:
-            with nogil:
-                self.columns.cycle(right, out, True)
-            return 0
         if self.lone is not None:
             self.lone.cycle(right + self.lone_at, out + self.lone_at, True)
         if self.network is not None:
             self.network.cycle(right + self.network_at, out + self.network_at, True)
-        self.vectors.shift(NULL, 1.0, right, NULL, self.relayed)
-        for term in self.terms:
-            term.relay(out, self.relayed, True)
+        if self.size > self.lone_at:
+            self.vectors.shift(NULL, 1.0, right, NULL, self.relayed)
+            right = self.relayed
+            for term in self.terms:
+                term.relay(out, self.relayed, True)
         with nogil:
-            self.columns.cycle(self.relayed, out, True)
+            self.columns.cycle(right, out, True)
+        for term in self.terms:
+            term.restate(out)
         if self.network is not None:
             for term in self.terms:
                 term.relay(out, self.relayed, False)

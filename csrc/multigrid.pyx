@@ -89,7 +89,8 @@ cdef class Level(Team):
         self.side_start = self.integers(side_start, faces + 1, 0, 2 * edges + 1)
         self.sides = self.integers(sides, 2 * edges, 0, 2 * edges)
         self.across = self.integers(across, 2 * edges, 0, faces)
-        self.matrix = Couplings(self.zeros(size), self.zeros(size), self.zeros(size), self.zeros(2 * edges * height))
+        self.matrix = Couplings(self.zeros(size), self.zeros(size), self.zeros(size), self.zeros(2 * edges * height),
+                                0.0)
         self.per_pivot, self.carry_down, self.carry_up = self.zeros(size), self.zeros(size), self.zeros(size)
         self.right, self.solution, self.smoothed = self.zeros(size), self.zeros(size), self.zeros(size)
         self.stiffness = self.zeros(faces)

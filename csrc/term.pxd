@@ -14,6 +14,7 @@ cdef struct Couplings:
     double* down     # [face, slot]: flow to the next slot per metre of this one
     double* up       # [face, slot]: flow from the next slot per metre of that one
     double* lateral  # [edge, side, slot]: flow out of the face on that side per metre of its u
+    double per_gamma  # 1/s: what the engine will multiply dM/du by, and add to `own`
 
 
 cdef class Term(Team):
@@ -34,6 +35,8 @@ cdef class Term(Team):
     cdef void couple(self, Couplings* matrix) noexcept nogil
     # Add what the tail's part of x sends to the columns; or, unless `inward`, what the columns' part sends back.
     cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil
+    # Turn a solution of the columns into changes of u, if `couple` posed them in other unknowns.
+    cdef void restate(self, double* x) noexcept nogil
     # Correct `moved`, a linear Newton update of u, for the curvature of M. The linear model held
     # dM/du = capacity, and lost `leak` m3 from each cell per metre.
     cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil

@@ -29,6 +29,9 @@ cdef class Term(Team):
     cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil:
         pass
 
+    cdef void restate(self, double* x) noexcept nogil:
+        pass
+
     cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
         pass
 

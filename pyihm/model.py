@@ -12,7 +12,9 @@ from pyihm.case.digest import digest_case
 from pyihm.case.problems import Problems
 from pyihm.case.reader import copy_tables, load_toml, read_case, with_changes
 from pyihm.keeper import Keeper
+from pyihm.output.cells import cells_of
 from pyihm.output.folder import ResultsFolder
+from pyihm.output.frames import present_frame
 from pyihm.output.results import Results
 from pyihm.output.schedule import Schedule
 from pyihm.simulation import SavedState, Simulation
@@ -149,6 +151,10 @@ class Model:
     def ode(self) -> Ode:
         """The model's equations from its present state, for your own integrator. Stepping them leaves it alone."""
         return self._simulation.ode(self._simulation.present().u)
+
+    def to_pyvista(self, *, part: str | None = None) -> Any:
+        """The present state, as `Results.to_pyvista` gives a frame. Needs the viz extra."""
+        return cells_of(present_frame(self), part).to_pyvista()
 
     def run(
         self,

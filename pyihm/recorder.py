@@ -13,7 +13,8 @@ from pyihm.assembly import Assembly
 from pyihm.case.sections import Section
 from pyihm.output.fields import FieldsWriter, StoredFields
 from pyihm.output.folder import ResultsFolder
-from pyihm.output.results import Results, ugrid_of
+from pyihm.output.frames import Topology
+from pyihm.output.results import Results
 from pyihm.output.schedule import Schedule
 from pyihm.output.series import SeriesColumns
 from pyihm.solvers.dense_output import Span
@@ -143,7 +144,7 @@ class Recorder:
             self._frames.append(frame)
 
     def finish(self, summary: Mapping[str, Any]) -> Results:
-        mesh = partial(ugrid_of, self._assembly.terrain.mesh.polygons)
+        mesh = partial(Topology, self._assembly.terrain.mesh.polygons, self._assembly.channel_nodes())
         series = dict(zip(self._columns.names, self._table().T.copy()))
         names, geometry = ["time", *self._system.variables], self._assembly.geometry()
         folder, self._folder = self._folder, None

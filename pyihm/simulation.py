@@ -28,6 +28,8 @@ from pyihm.system import Snapshot, System
 STEADY_PERIOD = 365.25 * 86400
 # A relative balance error above this is reported. Only CVODE comes near it.
 LARGEST_DRIFT = 1e-3
+# The solver's work so far is noted up to this many times in a run.
+WORK_MARKS = 100
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +64,7 @@ class Simulation:
         self._last_advance = 0.0, self._state.totals  # when it began, and the totals then
         self._leg = 0.0, self.end_time  # where it is bound, and where its steps must stop
         self._solved = self._changed = False
+        self._work = [(0.0, 0, 0)]  # time, steps and Newton iterations
 
     @property
     def system(self) -> System:
@@ -127,6 +130,8 @@ class Simulation:
             while True:
                 self.time = min(self.integrator.now.time, time)
                 self.recorder.record(self.integrator.span, self.time)
+                if self.time >= self._work[-1][0] + self.end_time / WORK_MARKS:
+                    self._work.append(self._work_so_far())
                 if after_step:
                     after_step()
                 if self.time == time:
@@ -138,6 +143,9 @@ class Simulation:
                 'crossed the boundaries. Use a smaller solver.tolerance, or integrator = "bdf"',
             )
             warnings.warn(self.warnings[0], BudgetWarning, stacklevel=3)
+
+    def _work_so_far(self) -> tuple[float, int, int]:
+        return self.time, self.integrator.effort.steps, self.integrator.effort.newton_iterations
 
     def spin_up(self, tolerance: float, most_cycles: int, report: Callable[[int, float], None]) -> list[float]:
         """Loop the forcing, each time from the last state, until the water held changes by less than `tolerance`."""
@@ -266,6 +274,7 @@ class Simulation:
 
     def summary(self, status: str) -> dict[str, Any]:
         layout, layers = self.system.layout, self.assembly.layers
+        work = [*(mark for mark in self._work if mark[0] < self.time), self._work_so_far()]
         return {
             "format": RESULTS_FORMAT,
             "version": __version__,
@@ -278,4 +287,8 @@ class Simulation:
             "wall_seconds": self.seconds,
             "balance_error_relative": float(self.balance_error()),
             "warnings": list(self.warnings),
+            "start": self.case.time.start and self.case.time.start.isoformat(),
+            "gauges": [gauge.known_as for gauge in self.case.gauge],
+            "probes": {probe.name: probe.variable for probe in self.assembly.probes},
+            "work": dict(zip(("time_s", "steps", "newton_iterations"), map(list, zip(*work)))),
         }

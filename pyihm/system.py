@@ -108,6 +108,8 @@ class Snapshot:
 class Process:
     """Adds terms to M and F. The defaults add nothing."""
 
+    overhead = False  # its forcing is the atmosphere's
+
     def __init__(self) -> None:
         self.terms: list[Term] = []
         self.stores: list[Store] = []
@@ -172,6 +174,9 @@ class System:
         forcings = [*(f for p in processes for f in p.forcings), *(entry.field for entry in self.inputs.values())]
         self.breakpoints = np.unique(np.concatenate([np.empty(0), *(f.breakpoints for f in forcings)]))
         self.varies = any(f.varies for f in forcings)
+        self.boundaries_vary = any(
+            entry.field.varies for p in processes if not p.overhead for entry in p.inputs.values()
+        ) or any(field.varies for p in processes if not p.overhead for field in p.forcings)
         self.unforeseeable = any(f.unforeseeable for f in forcings)
         self.longest_step = min(f.longest_step for f in forcings)
         self._forced: float | None = None

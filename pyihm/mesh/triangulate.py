@@ -13,6 +13,7 @@ from pyihm.arrays import Floats, Integers
 SMALLEST_ANGLE = np.radians(26)
 # Refinement gives up on edges below this share of the smallest size asked for, as at sharp corners.
 SHORTEST_EDGE_SHARE = 1e-3
+REFINING_ROUNDS = 3
 
 
 def side_of(area: float) -> float:
@@ -36,7 +37,7 @@ class _Sizes:
         self.smallest = min([self.largest, *(side_of(r.max_area) for r in refinements)])
 
     def at(self, points: Floats) -> Floats:
-        size, located = np.full(len(points), self.largest), shapely.points(points)
+        size, located = np.full(len(points), self.largest), shapely.points(points) if self.refinements else None
         for r in self.refinements:
             size = np.minimum(size, side_of(r.max_area) + (r.growth - 1) * shapely.distance(r.shape, located))
         return size
@@ -85,12 +86,17 @@ def triangulate(
     shapely.prepare(domain)
     if refinements:
         _grade(mesher, domain, sizes, shapely.multilinestrings(segments))
-    outside = set(np.flatnonzero(~_inside(mesher, domain)).tolist())
     budget = int(20 * domain.area / max_area) + 50 * mesher.vertices_count()
     shortest = SHORTEST_EDGE_SHARE * sizes.smallest
-    for _ in range(2):  # mending angles can leave a large triangle, and the reverse
-        mesher.refine_triangles(budget, cdt.RefinementCriterion.SMALLEST_ANGLE, SMALLEST_ANGLE, outside, shortest)
-        mesher.refine_triangles(budget, cdt.RefinementCriterion.LARGEST_AREA, max_area, outside, shortest)
+    goals = ((cdt.RefinementCriterion.SMALLEST_ANGLE, SMALLEST_ANGLE), (cdt.RefinementCriterion.LARGEST_AREA, max_area))
+    for _ in range(REFINING_ROUNDS):  # mending angles can leave a large triangle, and the reverse
+        before = mesher.vertices_count()
+        for criterion, limit in goals:
+            outside = set(np.flatnonzero(~_inside(mesher, domain)).tolist())
+            mesher.refine_triangles(budget, criterion, limit, outside, shortest)
+        _grade(mesher, domain, _Sizes(max_area * (1 + 1e-12), []), shapely.multilinestrings(segments))  # what it left
+        if mesher.vertices_count() == before:
+            break
     nodes, triangles = _arrays(mesher)
     used, triangles = np.unique(triangles[_inside(mesher, domain)], return_inverse=True)
     return nodes[used] + origin, triangles.reshape(-1, 3)

@@ -38,6 +38,8 @@ class Sky(Process):
     """It comes before the others, and keeps these up to date in m3/s: the `ground_demand` [face] of ponds and soil,
     the `root_demand` [face], and what is `landing` [value or change, face] on the ground."""
 
+    overhead = True
+
     def __init__(self, layout: Layout, terrain: Terrain, case: Section, vegetation: Vegetation) -> None:
         super().__init__()
         self._layout, self._area, self._places = layout, terrain.mesh.area, terrain.face_places

@@ -31,8 +31,7 @@ class Bdf(Integrator):
     _STATE = ("span", "_points", "_slopes", "_owed", "_proposed", "_proposed_first", "_peak_crossing", "_since_jump")
 
     def __init__(self, system: System, tolerance: float, duration: float) -> None:
-        super().__init__(system, duration)
-        self.tolerance = tolerance
+        super().__init__(system, tolerance, duration)
         self._newton, self._shifted = Newton(system, self.effort), system.engine.vectors.shifted
         self._least_volume = 1e-3 * system.scale.sum()  # m3; keeps the scales of the series above zero
         self._proposed, self._peak_crossing, self._since_jump = np.inf, 0.0, 0
@@ -198,7 +197,7 @@ class Bdf(Integrator):
         if first:
             assert self._errors is not None
             self._slopes = [slope - 2 / (time - self.now.time) * self._errors[0] * system.engine.capacity]
-            if system.varies:
+            if system.boundaries_vary:  # the series shows their flows, and only the totals of the rest
                 system.force(np.nextafter(time, -np.inf))
                 system.engine.evaluate(solution.u)
                 rates = system.rates()

@@ -72,7 +72,7 @@ class Cvode(Integrator):
     """Flows are integrated by Simpson's rule on CVODE's own interpolant, so the budget shows its drift."""
 
     def __init__(self, system: System, tolerance: float, duration: float, ode: Ode, library: str) -> None:
-        super().__init__(system, duration)
+        super().__init__(system, tolerance, duration)
         self._ode = ode
         self._raised: BaseException | None = None
         backend, needs = _LIBRARIES[library]

@@ -12,6 +12,9 @@ from pyihm.system import Snapshot, System
 
 # Forcing given by a formula or function of time is sampled at least this many times in the run.
 LEAST_SAMPLES = 200
+# Weather is sampled at the pace of its record; or this often (s), which follows the day, if the record is denser.
+# A tolerance below 1e-4 shortens it.
+WEATHER_SAMPLING = 3 * 3600.0
 # The run has stalled if this many steps in a row cover less than this share of the run, and less than a second.
 STALL_STEPS, STALL_SHARE = 1000, 1e-5
 
@@ -27,9 +30,10 @@ class Effort:
 class Integrator(ABC):
     span: Span  # the last step
 
-    def __init__(self, system: System, duration: float) -> None:
-        self.system, self.duration, self.effort = system, duration, Effort()
-        self.longest_step = min(duration / LEAST_SAMPLES if system.unforeseeable else np.inf, system.longest_step)
+    def __init__(self, system: System, tolerance: float, duration: float) -> None:
+        self.system, self.tolerance, self.duration, self.effort = system, tolerance, duration, Effort()
+        weather = max(system.longest_step, min(WEATHER_SAMPLING * (tolerance / 1e-4) ** 0.5, WEATHER_SAMPLING))
+        self.longest_step = min(duration / LEAST_SAMPLES if system.unforeseeable else np.inf, weather)
         self._stall_mark = 0.0
 
     @property
