@@ -28,6 +28,13 @@ class Split(NamedTuple):
     tail: Floats
 
 
+class Handed(NamedTuple):
+    """[face]: m3 by which `repay` has changed what went into the soil, and into the air."""
+
+    infiltrated: Floats
+    evaporated: Floats
+
+
 class Layout(NamedTuple):
     """Unknowns are u[face * height + slot]: the surface first if there is one, then the soil from the top.
 
@@ -128,11 +135,8 @@ class Process:
     def force(self, time: float, source: Split) -> None:
         """Take the forcing at `time`, adding prescribed inflows to `source` in m3/s."""
 
-    def repay(self, water: Split, infiltrated: Floats) -> bool:
-        """Move water within an extrapolated `water`, so that no store is overdrawn.
-
-        Keep `infiltrated` [face], if there is soil, in step. Return False if that cannot be done.
-        """
+    def repay(self, water: Split, handed: Handed) -> bool:
+        """Move water within an extrapolated `water`, so that no store is overdrawn. False if that cannot be done."""
         return True
 
 
@@ -287,7 +291,15 @@ class System:
         return float(sum(totals[index] for index, key in enumerate(self.flow_keys) if key[0] == kind))
 
     def repay(self, water: Floats, totals: Floats) -> bool:
-        return all(process.repay(self.layout.split(water), totals[self.infiltrated]) for process in self.processes)
+        handed, split = Handed(*np.zeros((2, self.layout.faces))), self.layout.split(water)
+        if not all(process.repay(split, handed) for process in self.processes):
+            return False
+        if "infiltration" in self.tallies:
+            totals[self.infiltrated] += handed.infiltrated
+        if handed.evaporated.any():
+            totals[self.tallies["evapotranspiration"]] += handed.evaporated
+            totals[self.flow_keys.index(("evapotranspiration", ""))] += handed.evaporated.sum()
+        return True
 
     def net_outflow(self, totals: Floats) -> float:
         return float(totals[self._leaves].sum())

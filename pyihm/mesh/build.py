@@ -127,18 +127,18 @@ def _triangles(
     import shapely
 
     from pyihm.mesh.triangulate import Refinement, side_of, triangulate
-    from pyihm.mesh.watershed import delineate, joined, simplified
+    from pyihm.mesh.watershed import SIMPLIFY_SHARE, delineate, joined, simplified
 
     if "max_area" not in keys:
         raise BadValue("needs `max_area`" + (" or `cells`" if "rectangle" in keys else ""))
+    side = side_of(keys.max_area)
     if keys.outlet:
         if keys.elevation is None or keys.elevation.raster is None:
             raise BadValue('needs a DEM: elevation = { file = "..." }')
         domain, delineated = delineate(keys.elevation.raster, keys.outlet, keys.stream_area)
-        streams[:] = streams or delineated
+        streams[:] = streams or joined(delineated, side, SIMPLIFY_SHARE * side if keys.simplify is None else 0.0)
     else:
         domain = shapely.box(*_rectangle(keys)) if "rectangle" in keys else shapely.union_all(keys.boundary)
-    side = side_of(keys.max_area)
     domain, streams[:] = simplified(domain, side, keys.simplify), joined(streams, side, keys.simplify)
     # An outline that runs beside the boundary would leave a strip of slivers, so it stops short of it.
     detailed = shapely.get_num_coordinates(outlines).sum() > 100

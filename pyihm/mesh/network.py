@@ -58,7 +58,8 @@ def trace_edges(terrain: Terrain, lines: Sequence[Any]) -> Integers:
     for whole in lines:
         for line in shapely.get_parts(shapely.line_merge(whole.intersection(outline.buffer(1e-7 * mesh.length.min())))):
             cost = mesh.length * (1 + (shapely.distance(midpoints, line) / (STRAYING * mesh.length)) ** 2)
-            stops = shapely.get_coordinates(line.interpolate([0, 1 / 3, 2 / 3, 1] if line.is_closed else [0, 1], True))
+            shares = [0, 1 / 3, 2 / 3, 1] if line.is_closed else [0, 1]
+            stops = shapely.get_coordinates(line.interpolate(shares, normalized=True))
             for begin, node in pairwise(int(np.hypot(*(nodes - stop).T).argmin()) for stop in stops):
                 found += map(frozenset, pairwise(cheapest_path(mesh.edge_nodes, cost, begin, node.__eq__)))
     chosen = set(found)

@@ -14,7 +14,7 @@ from pyihm.processes.boundaries import Patch
 from pyihm.processes.conductances import apply_tensor
 from pyihm.processes.ground import GroundFlow
 from pyihm.processes.overland import DEPTH_SCALE, SCALE_PER_DEPTH, take_back
-from pyihm.system import Flow, Layout, Process, Snapshot, Split, Store
+from pyihm.system import Flow, Handed, Layout, Process, Snapshot, Split, Store
 
 # A row for each tie: the kernel's Shape, with what it ties and, for gauges, where it leads.
 SHAPE = ("factor", "level", "foot", "height")
@@ -191,7 +191,7 @@ class ChannelFlow(Process):
             self._supplied[segments] = patch.value_at(time) / len(segments)
         source.tail[self._slots] += self._supplied
 
-    def repay(self, water: Split, infiltrated: Floats) -> bool:
+    def repay(self, water: Split, handed: Handed) -> bool:
         """A drying segment's overdraft is taken back from the soil under it, or else from the wet segments."""
         held = water.tail[self._slots]
         if held.min() >= 0:

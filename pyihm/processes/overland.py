@@ -13,7 +13,7 @@ from pyihm.case.sections import Section
 from pyihm.processes.boundaries import Patch
 from pyihm.processes.passages import Passages
 from pyihm.processes.velocities import discharge
-from pyihm.system import Flow, Layout, Process, Snapshot, Split, Store
+from pyihm.system import Flow, Handed, Layout, Process, Snapshot, Split, Store
 
 # The error in depth that a tolerance of 1 allows: this many metres, plus a multiple of the depth.
 DEPTH_SCALE, SCALE_PER_DEPTH = 0.03, 10.0
@@ -119,7 +119,7 @@ class OverlandFlow(Process):
             self.edge_inflow[edges] = patch.value_at(time) * mesh.length[edges] / mesh.length[edges].sum()
             np.add.at(source.columns[:, 0], mesh.edge_faces[edges, 0], self.edge_inflow[edges])
 
-    def repay(self, water: Split, infiltrated: Floats) -> bool:
+    def repay(self, water: Split, handed: Handed) -> bool:
         """Extrapolation takes a drying face below zero. The water went to the soil below, or else to other
         wet faces, so it is taken back from there."""
         surface = water.columns[:, 0]
@@ -129,7 +129,7 @@ class OverlandFlow(Process):
             overdraft = np.minimum(surface, 0.0) * self._pervious
             surface -= overdraft
             water.columns[:, 1] += overdraft
-            infiltrated += overdraft
+            handed.infiltrated[:] += overdraft
         return take_back(surface)
 
 

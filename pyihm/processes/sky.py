@@ -12,7 +12,7 @@ from pyihm.case.sections import Section
 from pyihm.mesh.terrain import Terrain
 from pyihm.processes.vegetation import Vegetation
 from pyihm.processes.weather import Weather
-from pyihm.system import Flow, Input, Layout, Process, Snapshot, Split, Store
+from pyihm.system import Flow, Handed, Input, Layout, Process, Snapshot, Split, Store
 
 # The error in canopy water or snow that a tolerance of 1 allows: metres, plus a multiple of the depth.
 COVER_SCALE, SCALE_PER_DEPTH = 1.0, 10.0
@@ -125,12 +125,14 @@ class Sky(Process):
         for covering in self.coverings.values():
             source.tail[covering.slots] += covering.catch
 
-    def repay(self, water: Split, infiltrated: Floats) -> bool:
-        """What a store has overdrawn is taken back from where its water lands."""
-        for cover in self.coverings.values():
+    def repay(self, water: Split, handed: Handed) -> bool:
+        """An overdraft is taken back from where the water went: the air for leaves, and the ground for snow."""
+        for name, cover in self.coverings.items():
             overdraft = np.minimum(water.tail[cover.slots], 0.0)
             water.tail[cover.slots] -= overdraft
-            water.columns[:, 0] += overdraft
-            if self._onto_soil:
-                infiltrated += overdraft
+            if name == "canopy":
+                handed.evaporated[:] += overdraft
+            else:
+                water.columns[:, 0] += overdraft
+                handed.infiltrated[:] += overdraft * self._onto_soil
         return True

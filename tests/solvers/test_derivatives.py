@@ -43,6 +43,26 @@ def everything(shape, wave, scheme):
     }
 
 
+def watershed(shape, model):
+    """Channels, canopy and snow over any soil."""
+    case = everything(shape, "diffusive", "limited")
+    case["vegetation"] |= {"leaf_area": 3, "interception": 3e-3}
+    case["weather"] = {"air_temperature": 0.5, "relative_humidity": 0.5, "wind_speed": 3, "net_radiation": 300}
+    case["snow"] = {"melt_factor": "500 mm/d/K"}
+    lines = [[[5, 0], [5, 10]], [[0, 5], [5, 5]]]
+    case["channel"] = [{"lines": lines, "width": 0.2, "side_slope": 1, "depth": 0.012, "manning": 0.04}]
+    case["boundary"] += [
+        {"on": "channel", "where": "y < 1", "type": "critical-depth"},
+        {"on": "channel", "where": "y > 9", "type": "depth", "value": 0.02},
+        {"on": "channel", "where": "x < 1", "type": "normal-depth", "slope": 0.01},
+    ]
+    if model != "richards":
+        case["subsurface"] = {"model": model, "thickness": 1.5, "initial": {"head": 0}}
+        case["soil"][0] |= {"macropore_depth": 1, "macropore_fraction": 0.01, "macropore_ks": 1e-3}
+        del case["boundary"][7:9]  # a column of one cell has no head at its ends
+    return case
+
+
 @settings(max_examples=30, deadline=None, derandomize=True)
 @given(
     st.sampled_from(["triangles", "quads", "mixed"]),
@@ -52,10 +72,25 @@ def everything(shape, wave, scheme):
     st.integers(0, 1000),
 )
 def test_jacobian_vector_products_match_finite_differences(shape, wave, scheme, spread, seed):
-    system = pyihm.Model(everything(shape, wave, scheme))._simulation.system
+    check_derivatives(everything(shape, wave, scheme), spread, seed)
+
+
+@pytest.mark.filterwarnings("ignore::pyihm.CaseWarning")  # of pits, and of channels that run uphill
+@pytest.mark.parametrize("model", ["richards", "two-layer", "enslaved"])
+@pytest.mark.parametrize("seed", range(4))
+def test_so_do_those_of_watersheds(model, seed):
+    check_derivatives(watershed(("triangles", "quads")[seed % 2], model), (0.5, 1.0)[seed // 2], seed)
+
+
+def check_derivatives(case, spread, seed):
+    system = pyihm.Model(case)._simulation.system
     engine, random = system.engine, np.random.default_rng(seed)
     u = random.normal(-0.3, spread, engine.size)
-    system.layout.split(u).columns[:, 0] = 0.01 * np.exp(random.normal(0, spread, system.layout.faces)) + 2e-5
+    for store in system.stores:
+        if store.never_negative:
+            depths = system.part(u, store)
+            depths[:] = 0.01 * np.exp(random.normal(0, spread, depths.shape)) + 2e-5
+    system.layout.split(u).columns[::5, 0] = 5e-5  # partly ponded
     v = random.normal(size=engine.size) * np.abs(u)
 
     def both(state):
@@ -68,7 +103,8 @@ def test_jacobian_vector_products_match_finite_differences(shape, wave, scheme, 
     assert np.all(np.abs(engine.capacity * v - difference[0]) <= 1e-5 * np.abs(difference[0]) + 1e-8 * water)
     for store in system.stores:
         exact, found = system.part(difference[1], store), system.part(product, store)
-        assert found == pytest.approx(exact, rel=1e-4, abs=1e-7 * np.abs(exact).max())
+        rounding = 1e-8 * np.abs(system.part(engine.inflow, store))  # of the difference
+        assert np.all(np.abs(found - exact) <= np.maximum(1e-4 * np.abs(exact), 1e-7 * np.abs(exact).max()) + rounding)
 
 
 @pytest.mark.skipif(not HAS_OPENMP, reason="built without OpenMP")
