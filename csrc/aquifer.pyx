@@ -9,7 +9,7 @@ the ground, the depth of the water table and h_u are both negative, so a column 
 """
 
 cimport cython
-from libc.math cimport pow, sqrt
+from libc.math cimport sqrt
 
 from pyihm._kernels.arrays cimport borrow, index, vector_loop
 from pyihm._kernels.dual cimport Dual, fixed, line, minus, over, plus, rounded, through, times, unknown, within
@@ -28,10 +28,10 @@ cdef double COUPLING_LENGTH = 0.01
 # Two layers: each metre of fall drains at least this share of the pores, also above the ground (PIHM's epsilon).
 cdef double LEAST_YIELD = 0.02
 LEAST_YIELD_SHARE = LEAST_YIELD
-# Eq. 22 is 0/0 with the water table at the ground: a saturated slab this thick (m) joins the unsaturated zone,
-# and this is added to the denominator.
+# Eq. 22 is 0/0 with the water table at the ground, so this much air (m) is added to its denominator.
+cdef double LEAST_AIR = 1e-3
+# So is the saturation above the water table, unless a saturated slab this thick (m) joins it.
 cdef double SLAB = 0.05
-cdef double LEAST_CONTRAST = 0.1
 # Flows out of the saturated zone stop over its last metres.
 cdef double LAST_WATER = 0.01
 LAST_WATER_DEPTH = LAST_WATER
@@ -51,7 +51,6 @@ cdef struct Column:
     double ks  # vertical, m/s
     double entry_ks  # at the ground, with macropores; 0 if sealed
     double exit_ks  # the same for exfiltration
-    double exponent  # kr = saturation^exponent
     double macropore_foot  # m above the base
     double macropore_gain  # what they add to the lateral conductivity, over it
     double root_depth
@@ -164,7 +163,7 @@ cdef class Aquifer(SoilCells):
         cdef Dual hanging = through(self.hanging(face, signed_depth.value), signed_depth)
         cdef Dual moisture = unknown(u[self.top - 1], MOISTURE) if self.two_layer else hanging
         cdef Dual reach = within(signed_depth, -1e300 if self.two_layer else 0.0, column.thickness)
-        cdef Dual saturation = saturation_of(minus(reach, moisture), depth)
+        cdef Dual saturation = line(-1.0, over(minus(reach, moisture), line(1.0, depth, SLAB)), 1.0)
         cdef Dual has_water = rounded(height, LAST_WATER)
         cdef Dual pond = unknown(u[0], DEPTH) if self.has_surface else fixed(0.0)
         cdef Dual ponded = through(ponded_share(pond.value), pond)
@@ -194,7 +193,9 @@ cdef class Aquifer(SoilCells):
         cdef Dual from_table = times(times(demand, line(-1.0, above, 1.0)), has_water)
         cdef Dual sinking
         if self.two_layer:
-            sinking = recharge(column, saturation, saturation_of(minus(reach, hanging), depth))
+            # Eq. 22, downward: Ks in a full column and 0 at equilibrium.
+            sinking = over(line(column.area * column.ks, minus(moisture, hanging), 0.0),
+                           line(1.0, within(minus(reach, hanging), 0.0, 1e300), LEAST_AIR))
             sinking = times(sinking, has_water) if sinking.value < 0.0 else sinking
             flows.into_moisture = minus(minus(entering, sinking), from_moisture)
             flows.into_table = minus(sinking, from_table)
@@ -293,29 +294,9 @@ cdef vector_loop evaluate_columns(Aquifer self, Part part) noexcept nogil:
         self.evaluate_column(face, part.given + face * self.height, part.out + face * self.height)
 
 
-cdef inline Dual saturation_of(Dual air, Dual depth) noexcept nogil:
-    return line(-1.0, over(air, line(1.0, depth, SLAB)), 1.0)
-
-
 cdef inline Dual share_of(Dual x, double low, double high) noexcept nogil:
     return within(line(1.0 / (high - low), x, -low / (high - low)), 0.0, 1.0)
 
 
 cdef inline double along(Dual flow, const double* change) noexcept nogil:
     return flow.by[0] * change[0] + flow.by[1] * change[1] + flow.by[2] * change[2] + flow.by[3] * change[3]
-
-
-cdef inline Dual relative_conductivity(Dual saturation, double exponent) noexcept nogil:
-    if saturation.value >= 1.0:
-        return line(exponent, saturation, 1.0 - exponent)
-    if saturation.value <= 0.0:
-        return fixed(0.0)
-    cdef double kr = pow(saturation.value, exponent)
-    return through(Sloped(kr, exponent * kr / saturation.value), saturation)
-
-
-cdef inline Dual recharge(const Column* column, Dual saturation, Dual at_rest) noexcept nogil:
-    """m3/s downward: Ks in a full column and 0 at equilibrium. With an exponent of 1 this is Eq. 22."""
-    cdef Dual rest = relative_conductivity(at_rest, column.exponent)
-    cdef Dual excess = minus(relative_conductivity(saturation, column.exponent), rest)
-    return line(column.area * column.ks, over(excess, line(-1.0, within(rest, 0.0, 1.0), 1.0 + LEAST_CONTRAST)), 0.0)

@@ -12,7 +12,7 @@ from pyihm.processes.ground import GroundFlow
 from pyihm.processes.sinks import CellSinks
 from pyihm.processes.sky import Sky
 from pyihm.processes.soil_boundaries import HELD, SoilBoundaries, SoilPatch
-from pyihm.processes.soil_state import soil_water, suction_where
+from pyihm.processes.soil_state import soil_water
 from pyihm.processes.soils import Soils
 from pyihm.processes.vegetation import Vegetation
 from pyihm.system import Flow, Layout, Snapshot, Split, Store
@@ -21,8 +21,6 @@ from pyihm.system import Flow, Layout, Snapshot, Split, Store
 HEIGHT_SCALE = 5.0
 # Storage per metre of head beyond the specific storage's: PIHM's epsilon, which keeps a full column regular.
 LEAST_STORATIVITY = 1e-4
-# kr is taken as a power of saturation, matched to the soil's curve at this kr, where drainage all but stops.
-MATCHED_KR = 1e-3
 # Uptake recovers from wilting over at least this much saturation.
 LEAST_STRESS_RANGE = 0.1
 
@@ -91,7 +89,6 @@ class AquiferFlow(GroundFlow):
     def _columns(self, vegetation: Vegetation, exposed: Mask) -> Floats:
         """[face, field] of the kernel's Column."""
         soils, faces = self.soils, self.layout.faces
-        matched = self._saturation(suction_where(lambda head: self._curves.curves(head)[1] > MATCHED_KR, (faces,)))
         heads = np.tile([-5.0, -150.0], (faces, 1))
         for keys, chosen, _ in vegetation.classes:
             heads[chosen] = keys.feddes[2:]
@@ -113,7 +110,6 @@ class AquiferFlow(GroundFlow):
                 soils.kz[:, 0],
                 entry_ks * exposed,
                 np.maximum(entry_ks, soils.kz[:, 0]) * exposed,
-                np.clip(np.log(MATCHED_KR) / np.log(np.clip(matched, 1e-9, 1 - 1e-9)), 1.0, 100.0),
                 np.maximum(self._thickness - soils.macropore_depth[:, 0], 0.0),
                 lateral_share * (lateral_fast / lateral_ks - 1),
                 self._root_depth,
