@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Literal
 
 import numpy as np
@@ -12,7 +13,8 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 import pyihm
-from pyihm.case.reader import load_toml
+from pyihm.case.reader import load_toml, with_changes
+from pyihm.importers import import_deck
 
 MINUTE, HOUR, DAY = 60.0, 3600.0, 86400.0
 INTEGRATORS = ("bdf", "cvode")
@@ -45,7 +47,7 @@ class Measure:
 
     @property
     def met(self) -> bool:
-        return self.at_least <= self.value <= self.at_most  # false for NaN
+        return bool(self.at_least <= self.value <= self.at_most)  # false for NaN
 
 
 @dataclass
@@ -64,12 +66,29 @@ class Study:
     figure: Figure | None = None
     error: str = ""
     seconds: float = 0.0
+    _scratch: TemporaryDirectory[str] = field(default_factory=TemporaryDirectory)
 
     def run(self, name: str, changes: Changes | None = None) -> pyihm.Results:
         """Run a shipped example on one thread, and keep its balance error."""
-        changes = changes or {}
-        results = pyihm.Model.from_file(example_path(name), changes=changes, threads=1).run()
-        integrator = changes.get("solver.integrator", "bdf")
+        return self.run_case(with_changes(example(name), changes or {}))
+
+    def deck(self, name: str) -> Path:
+        """The case file of a watershed deck of the data folder, which is imported once."""
+        case = Path(self._scratch.name, name, "case.toml")
+        return case if case.exists() else import_deck(self.data / "data/watersheds" / name, case.parent, False)[0]
+
+    def run_deck(self, name: str, changes: Changes | None = None) -> pyihm.Results:
+        return self._keep(pyihm.Model.from_file(self.deck(name), changes=changes, threads=1).run(), "bdf")
+
+    def run_case(self, case: Changes) -> pyihm.Results:
+        return self._keep(pyihm.Model(case, threads=1).run(), case.get("solver", {}).get("integrator", "bdf"))
+
+    def too_long(self) -> bool:
+        """For a case without a fast version."""
+        self.skipped += ["the whole case, which has no fast version"] * self.fast
+        return self.fast
+
+    def _keep(self, results: pyihm.Results, integrator: str) -> pyihm.Results:
         error = results.summary["balance_error_relative"]
         self.imbalance[integrator] = float(np.maximum(error, self.imbalance.get(integrator, 0.0)))
         return results

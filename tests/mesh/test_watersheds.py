@@ -54,7 +54,9 @@ def drains_completely(case):
 def test_vectors_become_a_mesh_that_drains(tmp_path, kind):
     outline = shapely.segmentize(shapely.box(5, 60, 390, 240), 0.5)  # far too detailed
     streams = [shapely.LineString(line) for line in ([(5, 150), (300, 150)], [(260, 200), (200, 150.4)])]  # with a gap
-    zones = write_shapes(tmp_path / f"s.{kind}", [shapely.box(0, 0, 170, 300), shapely.box(170, 0, 400, 300)], id=[1, 2])
+    zones = write_shapes(
+        tmp_path / f"s.{kind}", [shapely.box(0, 0, 170, 300), shapely.box(170, 0, 400, 300)], id=[1, 2]
+    )
     mesh = {"boundary": write_shapes(tmp_path / f"b.{kind}", [outline]), "elevation": write_dem(tmp_path / "dem.tif")}
     case = storm(mesh, lines=write_shapes(tmp_path / f"r.{kind}", streams))
     fields = drains_completely(case)

@@ -43,7 +43,9 @@ def test_reference_grass_transpires_as_in_fao_56(soil):
 def test_solar_radiation_gives_the_examples_net_radiation():
     grass = {"vegetation": {"root_depth": 0.5}}
     solar = evaporated(weather={**AFTERNOON, "solar_radiation": 2.45 * MJ_PER_HOUR, "clearness": 0.922}, **grass)
-    assert solar == pytest.approx(evaporated(weather={**AFTERNOON, "net_radiation": 1.749 * MJ_PER_HOUR}, **grass), 1e-3)
+    assert solar == pytest.approx(
+        evaporated(weather={**AFTERNOON, "net_radiation": 1.749 * MJ_PER_HOUR}, **grass), 1e-3
+    )
 
 
 def test_a_pond_evaporates_at_penmans_rate():
@@ -88,7 +90,8 @@ def test_snow_piles_up_in_the_cold_and_melts_by_degree_days(soil):
 def test_each_face_takes_the_nearest_stations_rain(tmp_path):
     (tmp_path / "rain.csv").write_text("time,a,b\n2020-05-01 00:00,1,3\n2020-05-01 01:00,2,0\n2020-05-01 02:00,0,0\n")
     stations = [
-        {"at": [x, 0], "file": tmp_path / "rain.csv", "column": name, "unit": "mm/h"} for x, name in ((-5, "a"), (7, "b"))
+        {"at": [x, 0], "file": tmp_path / "rain.csv", "column": name, "unit": "mm/h"}
+        for x, name in ((-5, "a"), (7, "b"))
     ]
     time = {"start": datetime(2020, 5, 1, 0, 30), "end": datetime(2020, 5, 1, 2)}
     fields = run(plot(time=time, forcing={"rain": {"stations": stations}})).fields
@@ -104,7 +107,10 @@ def write_grid(path, x_units="m"):
             file[name][:] = values
         file.createVariable("pr", "f8", tuple(axes)).units = "kg m-2 s-1"
         file["pr"][:] = np.array([[[1, 2], [9, 9]], [[3, 0], [9, 9]], [[0, 0], [0, 0]]]) / 3600
-    return {"time": {"start": datetime(2020, 5, 1), "end": "2 h"}, "forcing": {"rain": {"file": path, "variable": "pr"}}}
+    return {
+        "time": {"start": datetime(2020, 5, 1), "end": "2 h"},
+        "forcing": {"rain": {"file": path, "variable": "pr"}},
+    }
 
 
 def test_rain_from_a_netcdf_grid(tmp_path):

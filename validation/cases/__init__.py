@@ -24,6 +24,12 @@ CASES = (
     "hydrus",
     "celia",
     "tracy",
+    "watershed-laws",
+    "hillslope",
+    "shale-1974",
+    "shale-2008",
+    "ccw",
+    "shale-gis",
 )
 
 

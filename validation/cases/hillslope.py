@@ -1,0 +1,31 @@
+"""A hillslope under the two-layer and the enslaved soil, beside Richards' equation.
+
+A storm of 77 mm falls on a slope of 60 m with 1.5 m of soil. Nothing is fitted.
+"""
+
+from validation.measures import hydrograph, percent_off, plot_curves, rms, rms_of_peak
+from validation.study import DAY, Study
+
+LAYERS = [{"count": 10, "thickness": 0.02}, {"count": 26, "thickness": 0.05}]
+
+
+def validate(study: Study) -> None:
+    outflow, table = study.axes(2)
+    frames = {"time.fields_every": DAY / 2}
+    richards = {"subsurface.model": "richards", "subsurface.thickness": None, "subsurface.layers": LAYERS}
+    runs = {"richards": study.run("hillslope", frames | richards)}
+    runs |= {name: study.run("hillslope", frames | {"subsurface.model": name}) for name in ("two-layer", "enslaved")}
+    depths = {name: run.fields["elevation"] - run.fields["water_table_elevation"] for name, run in runs.items()}
+    for name in ("two-layer", "enslaved"):
+        volume, reference = (runs[key].series["outlet_outflow_m3"][-1] for key in (name, "richards"))
+        study.report(f"{name}: difference of runoff", percent_off(volume, reference), "%")
+        difference = rms_of_peak(hydrograph(runs[name]), hydrograph(runs["richards"]))
+        study.report(f"{name}: RMS difference of the hydrograph, over peak", difference, "%")
+        study.report(f"{name}: RMS difference of the water table", rms(depths[name] - depths["richards"]), "m")
+    plot_curves(outflow, {name: hydrograph(run) for name, run in runs.items()}, DAY)
+    outflow.set(title="Outflow", xlabel="Time, d", ylabel="m3/s", xlim=(0.9, 2))
+    for name, depth in depths.items():
+        table.plot(runs[name].fields["face_x"], depth[3], label=name)
+    table.set(title="Water table at the end of the rain", xlabel="x, m", ylabel="Depth, m", ylim=(1.5, -0.1))
+    study.say("""The lumped soils pass rain to the water table sooner than a wetting front does, and have no lateral
+        flow above it. They agree best where the table is shallow, which is where the runoff comes from.""")
