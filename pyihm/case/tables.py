@@ -37,7 +37,8 @@ def _plain(name: str) -> str:
     return " ".join(name.casefold().split())
 
 
-def _number(cell: str) -> float:
+def to_number(cell: str) -> float:
+    """NaN if it is none."""
     try:
         return float(cell.replace(",", ".").replace("\u2212", "-").replace("_", "?"))
     except ValueError:
@@ -71,7 +72,7 @@ class Table:
             with suppress(ValueError):
                 values = np.fromiter(map(float, cells), float, len(cells))
         if values is None:
-            values = np.fromiter(map(_number, cells), float, len(cells))
+            values = np.fromiter(map(to_number, cells), float, len(cells))
         for row in np.flatnonzero(~np.isfinite(values))[:1]:
             cause = f"{cell!r:.40} is not a number" if (cell := cells[row].strip()) else "the value is missing"
             raise self.fault(row, f"{cause} in column '{column}'")
@@ -195,7 +196,7 @@ def _table(path: Path, header: list[str], lines: list[str], body: list[int], sep
 
 
 def _is_value(cell: str) -> bool:
-    return not math.isnan(_number(cell)) or is_date(cell.strip())
+    return not math.isnan(to_number(cell)) or is_date(cell.strip())
 
 
 def _join_date(cells: list[str], width: int) -> list[str]:

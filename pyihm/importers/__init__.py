@@ -18,8 +18,8 @@ def import_deck(folder: Path, output: Path, overwrite: bool) -> tuple[Path, list
         if found := [file for file in files if file.name.lower().endswith(ending)]:
             if len(found) > 1:
                 raise CaseError(f"{folder} holds several projects: {', '.join(file.name for file in found)}")
-            deck = Deck(folder, found[0].name[: -len(ending)])
-            imported = Imported(deck.name)
+            imported = Imported(name := found[0].name[: -len(ending)])
+            deck = Deck(folder, name, imported.notes)
             try:
                 read(deck, imported)
             except BadValue as error:

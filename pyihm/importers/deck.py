@@ -1,87 +1,23 @@
-"""Reading the tables of a deck, and writing the case made from them."""
+"""Finding the files of a deck, and writing the case made from them."""
 
 import json
 import math
 from collections.abc import Sequence
 from datetime import datetime
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
 
 from pyihm.arrays import Floats, Integers
-from pyihm.case.problems import BadValue
 from pyihm.case.schema import FORMAT
-from pyihm.case.text import read_text
 from pyihm.errors import CaseError
-
-
-class Rows:
-    """The lines of one file as words, less comments, to be read from the top."""
-
-    def __init__(self, path: Path) -> None:
-        lines = enumerate(read_text(path).split("\n"), 1)
-        self.path, self._next = path, 0
-        self._rows = [
-            (number, words) for number, line in lines if (words := line.partition("#")[0].replace(";", " ").split())
-        ]
-
-    def fault(self, cause: str) -> BadValue:
-        line = self._rows[min(self._next, len(self._rows)) - 1][0] if self._rows else 1
-        return BadValue(f"{self.path}, line {line}: {cause}")
-
-    def peek(self) -> list[str]:
-        return self._rows[self._next][1] if self._next < len(self._rows) else []
-
-    def words(self, least: int = 1) -> list[str]:
-        words, self._next = self.peek(), self._next + 1
-        if len(words) < least:
-            raise self.fault(f"expected {least} values" if words else "the file ends too soon")
-        return words
-
-    def number(self, word: str) -> float:
-        try:
-            if math.isfinite(value := float(word.replace(",", "."))):
-                return value
-        except ValueError:
-            pass
-        raise self.fault(f"{word!r:.40} is not a number")
-
-    def numbers(self, count: int, skip: int = 0) -> list[float]:
-        return [self.number(word) for word in self.words(skip + count)[skip : skip + count]]
-
-    def count(self, skip: int = 0) -> int:
-        """A line that gives the length of what follows."""
-        return int(self.numbers(1, skip)[0])
-
-    def table(self, rows: int, columns: int, header: bool = True) -> Floats:
-        if header:
-            self.words()
-        return np.array([self.numbers(columns) for _ in range(rows)]).reshape(rows, columns)
-
-    def settings(self) -> dict[str, list[str]]:
-        """The rest of the file, by the first word of each line."""
-        return {words[0].upper(): words[1:] for _, words in self._rows[self._next :]}
-
-    def setting(self, name: str, default: float | None = None) -> float:
-        for position, (_, words) in enumerate(self._rows):
-            if words[0].upper() == name:
-                self._next = position
-                return self.numbers(1, 1)[0]
-        if default is None:
-            raise BadValue(f"{self.path} has no {name}")
-        return default
-
-    def index(self, numbers: Floats, count: int, what: str) -> Integers:
-        """Numbers counted from 1, as indices."""
-        for bad in numbers[(numbers < 1) | (numbers > count)].flat[:1]:
-            raise BadValue(f"{self.path} refers to {what} {bad:g}, and there are {count}")
-        return numbers.astype(np.intp) - 1
+from pyihm.importers.rows import Rows
 
 
 class Deck:
-    def __init__(self, folder: Path, name: str) -> None:
-        self.folder, self.name = folder, name
+    def __init__(self, folder: Path, name: str, notes: list[str]) -> None:
+        self.folder, self.name, self._notes = folder, name, notes
         self.opened: set[Path] = set()
 
     def file(self, ending: str) -> Rows:
@@ -89,12 +25,13 @@ class Deck:
 
     def named(self, name: str) -> Rows:
         """A file in the deck's folder, or in the one above, in any letter case."""
+        name = PureWindowsPath(name).name
         folders = (self.folder, self.folder.resolve().parent)
         path = next(
             (f for folder in folders for f in folder.iterdir() if f.name.lower() == name.lower()), self.folder / name
         )
         self.opened.add(path)
-        return Rows(path)
+        return Rows(path, self._notes)
 
 
 def classes_of(*columns: Integers) -> list[tuple[tuple[int, ...], dict[str, Any]]]:
@@ -115,7 +52,7 @@ def edge_outlets(nodes: Floats, ends: Integers, down: Floats, imported: "Importe
     if np.isin(down, (-1, -2)).any():
         imported.notes.append("Outlets with a given head or flow became normal-depth ones.")
     return [
-        outlet_at(i, last, code, (first[2] - last[2]) / math.dist(first[:2], last[:2]))
+        outlet_at(i, last, code, (first[2] - last[2]) / max(math.dist(first[:2], last[:2]), 1e-9))
         for i, ((first, last), code) in enumerate(zip(nodes[ends[down < 0]], down[down < 0]))
     ]
 
@@ -147,8 +84,8 @@ class Imported:
     def add_table(self, name: str, times: Sequence[datetime], columns: dict[str, Floats]) -> dict[str, dict[str, Any]]:
         """Keep a CSV file to be written. Returns the series of each column, interpolated linearly."""
         rows = (
-            ",".join([f"{time:%Y-%m-%d %H:%M:%S}", *(f"{v:.8g}" for v in values)])
-            for time, *values in zip(times, *columns.values())
+            ",".join([time.isoformat(" "), *(f"{v:.8g}" for v in values)])
+            for time, *values in zip(times, *(values.tolist() for values in columns.values()))
         )
         self._tables[name] = "\n".join([",".join(["time", *columns]), *rows, ""])
         return {column: {"file": name, "column": column, "interpolation": "linear"} for column in columns}

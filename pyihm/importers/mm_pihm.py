@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from pyihm.arrays import Floats, Integers
-from pyihm.importers.deck import Deck, Imported, Rows, classes_of, edge_outlets
+from pyihm.case.problems import BadValue
+from pyihm.importers.deck import Deck, Imported, classes_of, edge_outlets
+from pyihm.importers.rows import Rows
 
 # What MM-PIHM has in its source, not its decks: the melt factor of each month (m/d/K), the temperatures between
 # which snow turns to rain, and the air in the soil at a start without a restart file (m).
@@ -30,31 +32,18 @@ ROUGHNESS_PER_HEIGHT = 0.123  # FAO-56
 RECTANGLE, TRIANGLE = 1, 2
 
 
-def _moment(file: Rows, words: list[str]) -> datetime:
-    try:
-        return datetime.fromisoformat(f"{words[0]} {words[1]:0>5}")
-    except (ValueError, IndexError):
-        raise file.fault(f"expected a date-time such as 2008-10-20 00:00; got {' '.join(words[:2])!r}") from None
-
-
 def _records(file: Rows, columns: int) -> list[tuple[list[str], list[datetime], Floats]]:
     """Each series of a .meteo or .lai file: its heading, times and values."""
     records = []
     while file.peek():
-        heading, times, values = file.words(2), [], []
-        file.words()
-        while file.peek() and file.peek()[0][0].isdigit():
-            words = file.words(2 + columns)
-            times.append(_moment(file, words))
-            values.append([file.number(word) for word in words[2 : 2 + columns]])
-        records.append((heading, times, np.array(values).reshape(-1, columns)))
+        records.append((file.words(2), *file.dated_table(columns)))
     return records
 
 
 def read(deck: Deck, imported: Imported) -> None:
     case, notes, calibration = imported.case, imported.notes, deck.file(".calib")
     file = deck.file(".para")
-    start, end = (_moment(file, file.settings().get(key, [key])) for key in ("START", "END"))
+    start, end = file.date_setting("START"), file.date_setting("END")
     case["time"] = {"start": start, "end": end, "output_every": "1 d"}
     if file.setting("INIT_MODE", 0) != 0:
         notes.append("The restart file: the run starts almost saturated, as with INIT_MODE 0.")
@@ -84,7 +73,9 @@ def read(deck: Deck, imported: Imported) -> None:
         columns |= {"solar_radiation": np.maximum(solar, 0), "air_pressure": pressure}
         middle = nodes[faces[where["faces"]], :2].mean(axis=(0, 1))
         stations.append((middle, imported.add_table(f"weather{i + 1}.csv", weather[i][1], columns)))
-    imported.set_weather(stations, file.number(weather[0][0][-1]))
+    if len(heading := weather[0][0]) < 4:
+        raise BadValue(f"{file.path}: the first series needs a heading such as METEO_TS 1 WIND_LVL 10.0")
+    imported.set_weather(stations, file.number(heading[3]))
     case["snow"] = SNOW
     _cover(deck, imported, attributes, classes[:, 3], classes[:, 5].astype(np.intp), calibration)
     _rivers(deck.file(".riv"), imported, nodes, calibration)
@@ -101,7 +92,7 @@ def _soils(file: Rows, attributes: Rows, soil_class: Floats, calibration: Rows) 
     soils = []
     for (i,), where in classes_of(attributes.index(soil_class, len(table), "soil")):
         if (table[i, 5:] < 0).any():
-            raise file.fault(f"soil {i + 1} leaves values to pedotransfer functions (-999); give them")
+            raise BadValue(f"{file.path}: soil {i + 1} leaves values to pedotransfer functions (-999); give them")
         entry, vertical, lateral, theta_s, theta_r, alpha, n, flat_share, upright_share, depth = table[i, 5:]
         times = calibration.setting
         soils.append(
@@ -132,7 +123,7 @@ def _cover(
     cover_of = attributes.index(cover_class, len(table), "land cover")
     imported.case["surface"] = {"manning": table[cover_of, 15] * times("ROUGH")}
     records = _records(deck.file(".lai"), 1) if leaf_class.any() else []
-    attributes.index(leaf_class[leaf_class > 0].astype(float), len(records), "leaf area series")
+    attributes.index(leaf_class[leaf_class != 0].astype(float), len(records), "leaf area series")
     leaves = [
         imported.add_table(f"leaves{i + 1}.csv", when, {"leaf_area": values[:, 0]})["leaf_area"]
         for i, (_, when, values) in enumerate(records)
@@ -156,17 +147,15 @@ def _cover(
 
 
 def _rivers(file: Rows, imported: Imported, nodes: Floats, calibration: Rows) -> None:
-    segments, shapes, materials = (file.table(file.count(1), width) for width in (10, 4, 4))
+    segments, shapes, materials = (file.table(file.count(1, least=0), width) for width in (10, 4, 4))
     ends, times = file.index(segments[:, 1:3], len(nodes), "node"), calibration.setting
     kinds = file.index(segments[:, 6], len(shapes), "shape"), file.index(segments[:, 7], len(materials), "material")
     imported.case["channel"] = []
     for (shape, material), where in classes_of(*kinds):
         depth, order, size = shapes[shape, 1:] * [times("RIV_DPTH"), 1, times("RIV_WDTH")]
+        if order not in (RECTANGLE, TRIANGLE) or size <= 0:
+            raise BadValue(f"{file.path}: shape {shape + 1} must be a rectangle or a triangle, with some width")
         section = {"width": size} if order == RECTANGLE else {"width": 0, "side_slope": 1 / size}
-        if order > TRIANGLE:
-            raise file.fault(
-                f"shape {shape + 1} is a parabola or a cubic; only rectangles and triangles can be imported"
-            )
         friction = {"manning": materials[material, 1] * times("ROUGH_RIV"), "weir_coefficient": materials[material, 2]}
         imported.case["channel"].append(
             {"lines": nodes[ends[where["faces"]], :2], "depth": depth, **section, **friction}

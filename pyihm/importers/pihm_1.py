@@ -17,7 +17,7 @@ def read(deck: Deck, imported: Imported) -> None:
     case["time"] = {"end": f"{end - start:g} min", "output_every": "1 min" if end - start <= 1440 else "15 min"}
 
     file = deck.file(".mesh")
-    triangles, node_count = map(int, file.numbers(2))
+    triangles, node_count = file.counts(2)
     faces = file.index(file.table(triangles, 4, header=False)[:, 1:], node_count, "node")
     _, x, y, bedrock, ground = file.table(node_count, 5, header=False).T
     nodes, thickness = np.column_stack([x, y, ground]), (ground - bedrock)[faces].mean(axis=1)
@@ -45,7 +45,7 @@ def read(deck: Deck, imported: Imported) -> None:
         raise file.fault("head and flux boundaries cannot be imported; remove them, and add [[boundary]] tables after")
     states = np.array(
         [
-            [file.count(), *(file.numbers(1)[0] for _ in range(4))] if len(file.peek()) == 1 else file.numbers(5)
+            [file.count(least=0), *(file.numbers(1)[0] for _ in range(4))] if len(file.peek()) == 1 else file.numbers(5)
             for _ in range(file.count())
         ]
     )
@@ -62,7 +62,10 @@ def read(deck: Deck, imported: Imported) -> None:
     case["surface"] = {"manning": soils[soil_of, 10], "wave": wave, "initial_depth": ponded}
 
     file = deck.file(".forc")
-    rains = [file.table(file.count(2), 2, header=False) for _ in range(file.count())]
+    rains = []
+    for _ in range(file.count()):
+        rains.append(file.table(file.count(2), 2, header=False))
+        file.check_complete(rains[-1][:, 1:])
     rain = rains[classes.index(rain_class, len(rains), "rain series")[0]]
     case["forcing"] = {"rain": {"linear": (rain - [start, 0]) * [MINUTE, 1 / MINUTE]}}
     if np.ptp(rain_class):
@@ -74,8 +77,8 @@ def read(deck: Deck, imported: Imported) -> None:
     ]
 
     file = deck.file(".riv")
-    segments = file.table(file.count(), 9, header=False)
-    shapes, materials, stages = (file.table(file.count(1), width, header=False) for width in (4, 3, 2))
+    segments = file.table(file.count(least=0), 9, header=False)
+    shapes, materials, stages = (file.table(file.count(1, least=0), width, header=False) for width in (4, 3, 2))
     ends = file.index(segments[:, 1:3], node_count, "node")
     kinds = [
         file.index(segments[:, 6 + i], len(table), what)

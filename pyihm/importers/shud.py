@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from pyihm.arrays import Floats, Integers
-from pyihm.importers.deck import Deck, Imported, Rows, classes_of, outlet_at
+from pyihm.case.problems import BadValue
+from pyihm.importers.deck import Deck, Imported, classes_of, outlet_at
 from pyihm.importers.mm_pihm import ROUGHNESS_PER_HEIGHT, SNOW
+from pyihm.importers.rows import Rows
 from pyihm.mesh.network import cheapest_path
 
 DAY = 86400.0
+LONGEST_RECORD = 365_000  # days
 WIND_HEIGHT = 10.0
 INTERCEPTION = 2e-4  # m for each unit of leaf area
 # In laying a reach on edges: the length that a metre of rise or fall counts as, and the cost of leaving its triangles.
@@ -29,15 +32,20 @@ def _date(file: Rows, number: float) -> datetime:
 
 
 def _record(file: Rows) -> tuple[list[datetime], Floats]:
-    rows, columns, first_day = file.numbers(3)
-    start, table = _date(file, first_day), file.table(int(rows), int(columns))
-    return [start + timedelta(seconds=round(day * DAY)) for day in table[:, 0]], table[:, 1:]
+    rows, columns, first_day = file.counts(3, least=2)
+    start, table = _date(file, first_day), file.table(rows, columns)
+    file.check_complete(table[:, 1:])
+    for row in np.flatnonzero(np.abs(table[:, 0]) > LONGEST_RECORD)[:1]:
+        raise file.fault(f"{table[row, 0]:g} is not a number of days from {start:%Y-%m-%d}", rows - 1 - row)
+    return [start + timedelta(seconds=round(day * DAY)) for day in table[:, 0].tolist()], table[:, 1:]
 
 
 def read(deck: Deck, imported: Imported) -> None:
     case, notes, calibration, control = imported.case, imported.notes, deck.file(".cfg.calib"), deck.file(".cfg.para")
     start = _weather(deck, imported, calibration)
     days = [control.setting(key) for key in ("START", "END")]
+    if not -LONGEST_RECORD < days[0] < days[1] < LONGEST_RECORD:
+        raise control.fault(f"START and END must be days from {start:%Y-%m-%d}, in that order")
     case["time"] = {"start": start + timedelta(days[0]), "end": start + timedelta(days[1]), "output_every": "1 d"}
 
     file = deck.file(".sp.mesh")
@@ -48,6 +56,8 @@ def read(deck: Deck, imported: Imported) -> None:
     case["mesh"] = {"nodes": nodes, "faces": faces}
     attributes = deck.file(".sp.att")
     classes = _table(attributes, 8)
+    if len(classes) != len(faces):
+        raise attributes.fault(f"has {len(classes)} elements, and the mesh {len(faces)}")
     if classes[:, 6:].any():
         notes.append("The boundary conditions and sources of the .sp.att file.")
     case["soil"] = _soils(deck, attributes, classes, calibration)
@@ -83,11 +93,12 @@ def read(deck: Deck, imported: Imported) -> None:
 
 def _weather(deck: Deck, imported: Imported, calibration: Rows) -> datetime:
     file = deck.file(".tsd.forc")
-    count, first_day = file.numbers(2)
+    count, first_day = file.counts(2)
+    start = _date(file, first_day)
     while file.words()[0].upper() != "ID":  # the folder, which may be blank, and the header
         pass
     stations = []
-    for number in range(int(count)):
+    for number in range(count):
         words = file.words(7)
         times, values = _record(record := deck.named(words[6]))
         if values.shape[1] < 5:
@@ -102,7 +113,7 @@ def _weather(deck: Deck, imported: Imported, calibration: Rows) -> datetime:
         series["rain"]["interpolation"] = "steps"
         stations.append((np.array([file.number(word) for word in words[3:5]]), series))
     imported.set_weather(stations, WIND_HEIGHT)
-    return _date(file, first_day)
+    return start
 
 
 def _soils(deck: Deck, attributes: Rows, classes: Floats, calibration: Rows) -> list[dict[str, Any]]:
@@ -168,7 +179,14 @@ def _rivers(
     kind_of = file.index(reaches[:, 2], len(kinds), "river type")
     sides = np.unique(np.sort(faces[:, [[0, 1], [1, 2], [2, 0]]].reshape(-1, 2), axis=1), axis=0)
     length = np.hypot(*(nodes[sides[:, 0], :2] - nodes[sides[:, 1], :2]).T)
-    ends = file.table(file.count(), 6)[:, [[0, 1], [3, 4]]] if file.peek() else None
+    ends = file.table(file.count(), 6, ordered=False)[:, [[0, 1], [3, 4]]] if file.peek() else None
+
+    if ends is not None and len(ends) != len(reaches):
+        raise file.fault(f"gives the ends of {len(ends)} reaches, and there are {len(reaches)}")
+    if stage is not None and len(stage) != len(reaches):
+        raise BadValue(f"{file.path} has {len(reaches)} reaches, and the .cfg.ic file {len(stage)}")
+    if kinds[:, 8].min() <= 0:
+        raise BadValue(f"{file.path}: every river type needs a bed thickness above 0")
 
     def end_node(reach: int, lower: bool) -> int:
         corners = np.unique(faces[crossed[reach_of == reach]])
@@ -204,3 +222,5 @@ def _rivers(
                     else {"initial_depth": max(stage[reach] + calibration.setting("IC_RIV+", 0), 0.0)}
                 )
             )
+    if stray := sorted(set(range(len(reaches))) - set(pending)):
+        raise BadValue(f"{file.path}: reach {stray[0] + 1} leads to no outlet")
