@@ -1,11 +1,11 @@
 """The sum of all terms: M(u), F(u), and the matrix A = (dM/du) / gamma - dF/du of an implicit step."""
 
-from cython.parallel cimport prange
-from libc.string cimport memcpy, memset
+from libc.string cimport memset
 
 import numpy as np
 
-from pyihm._kernels.arrays cimport borrow
+from pyihm._kernels.arrays cimport borrow, vector_loop
+from pyihm._kernels.team cimport Part, Pass
 from pyihm._kernels.term cimport Couplings, Term
 
 # A closed body of incompressible water makes A singular, so its diagonal grows by this share.
@@ -13,19 +13,25 @@ from pyihm._kernels.term cimport Couplings, Term
 cdef double DIAGONAL_RELIEF = 1e-13
 
 
-cdef class Engine(Owner):
+cdef class Engine(Team):
     """`evaluate` fills `water`, `capacity` and `inflow`; the caller keeps `source` (m3/s) up to date."""
 
-    def __init__(self, terms, Level columns not None, Level tail, int threads):
+    def __init__(self, terms, Level columns not None, Level lone, Level network, int threads):
         cdef Term term
-        self.terms, self.columns, self.tail, self.threads = tuple(terms), columns, tail, threads
-        cdef index tail_size = 0 if tail is None else tail.faces * tail.height
-        cdef index tail_edges = 0 if tail is None else tail.edges
+        self.terms, self.columns, self.lone, self.network, self.threads = tuple(terms), columns, lone, network, threads
+        if any(level is not None and level.height != 1 for level in (lone, network)):
+            raise ValueError("the tail has one slot")
+        cdef index alone = 0 if lone is None else lone.faces
+        segments = [alone, 0, 0] if network is None else [alone, network.faces, network.edges]
         for term in self.terms:
             if ((term.faces, term.height, term.edges) != (columns.faces, columns.height, columns.edges)
-                    or term.tail > tail_size or term.tail_edges > tail_edges):
+                    or term.lone > alone
+                    or (term.network and [term.network_start, term.network, term.network_edges] != segments)):
                 raise ValueError("the terms belong to different meshes")
-        cdef index size = columns.faces * columns.height + tail_size
+        self.lone_at = columns.faces * columns.height
+        self.network_at = self.lone_at + alone
+        cdef index size = self.network_at + segments[1]
+        self.relayed = self.zeros(size if size > self.lone_at else 0)
         self.size = size
         self.vectors = Vectors(size, threads)
         self.source, self.water, self.capacity, self.inflow, self.leak = np.zeros((5, size))
@@ -36,6 +42,7 @@ cdef class Engine(Owner):
         self.leak_at = borrow(self.leak, size)
         self.held = self.zeros(size)
         self.diagonal = self.zeros(size)
+        self.low, self.high = self.zeros(size), self.zeros(size)
 
     def hold(self, u):
         """M(u) and dM/du as new arrays."""
@@ -54,19 +61,15 @@ cdef class Engine(Owner):
         cdef const double* state = borrow(u, self.size)
         cdef Term term
         self.evaluations += 1
-        memcpy(self.inflow_at, self.source_at, self.size * sizeof(double))
+        self.vectors.shift(NULL, 1.0, self.source_at, NULL, self.inflow_at)
         for term in self.terms:
             with nogil:
                 term.evaluate(state, self.water_at, self.capacity_at, self.inflow_at, exact)
 
     def residual(self, history, double gamma, weight, out):
         """Write F - (M - history) / gamma to `out`, and return its weighted length."""
-        cdef const double* past = borrow(history, self.size)
         cdef double* residual = borrow(out, self.size)
-        cdef double per_gamma = 1.0 / gamma
-        cdef index i
-        for i in prange(self.size, num_threads=self.threads, schedule="static", nogil=True):
-            residual[i] = self.inflow_at[i] - (self.water_at[i] - past[i]) * per_gamma
+        self.vectors.shift(self.inflow_at, -1.0 / gamma, self.water_at, borrow(history, self.size), residual)
         return self.vectors.weighted_square(residual, borrow(weight, self.size)) ** 0.5
 
     def tangent(self, v, out):
@@ -79,87 +82,93 @@ cdef class Engine(Owner):
             with nogil:
                 term.tangent(change, result)
 
-    def factor(self, double gamma, least_capacity):
-        """Set up A and its preconditioner at the state last evaluated, with dM/du at least `least_capacity`."""
+    def factor(self, double gamma, least_capacity, u=None):
+        """Set up A and its preconditioner at the state last evaluated.
+
+        dM/du is at least `least_capacity`: everywhere, or where a given u is negative.
+        """
         cdef const double* least = borrow(least_capacity, self.size)
+        cdef Level level
         cdef Term term
-        cdef Couplings matrices[2]
-        cdef index split = self.columns.faces * self.columns.height
-        matrices[0] = matrices[1] = self.columns.matrix
-        memset(matrices[0].own, 0, split * sizeof(double))
-        if self.tail is not None:
-            matrices[1] = self.tail.matrix
-            memset(matrices[1].own, 0, (self.size - split) * sizeof(double))
+        cdef Couplings matrices[3]
+        cdef int i
+        levels = self.columns, self.lone, self.network
+        for i, level in enumerate(levels):
+            if level is not None:
+                matrices[i] = level.matrix
+                memset(level.matrix.own, 0, level.faces * level.height * sizeof(double))
         for term in self.terms:
             with nogil:
                 term.couple(matrices)
+        self.scale, self.second = gamma, NULL if u is None else borrow(u, self.size)
+        for level in levels:
+            if level is not None:
+                self.level = level
+                with nogil:
+                    self.spread(<Pass>relieve_columns, level.faces, least, NULL)
+                    level.factor()
+
+    cdef int solve(self, const double* right, double* out) except -1:
+        """Block Gauss-Seidel: the tail, the columns, and the network again."""
+        cdef Term term
+        if self.size == self.lone_at:
+            with nogil:
+                self.columns.cycle(right, out, True)
+            return 0
+        if self.lone is not None:
+            self.lone.cycle(right + self.lone_at, out + self.lone_at, True)
+        if self.network is not None:
+            self.network.cycle(right + self.network_at, out + self.network_at, True)
+        self.vectors.shift(NULL, 1.0, right, NULL, self.relayed)
+        for term in self.terms:
+            term.relay(out, self.relayed, True)
         with nogil:
-            self.factor_level(self.columns, 0, least, gamma)
-            if self.tail is not None:
-                self.factor_level(self.tail, split, least, gamma)
-
-    cdef void factor_level(self, Level level, index offset, const double* least_capacity, double gamma) noexcept nogil:
-        cdef index face
-        for face in prange(level.faces, num_threads=level.threads, schedule="static"):
-            self.relieve(level, face, offset, least_capacity, gamma)
-        level.factor()
-
-    cdef void relieve(self, Level level, index face, index offset, const double* least_capacity,
-                      double gamma) noexcept nogil:
-        """Find what the column's cells lose per metre over a time gamma, and put storage on the diagonal."""
-        cdef index n = level.height, local = face * n, at = offset + local, entry, k
-        cdef double* own = level.matrix.own + local
-        cdef double* leak = self.leak_at + at
-        cdef const double* leaving
-        cdef double per_gamma = 1.0 / gamma
-        for k in range(n):
-            leak[k] = own[k] + level.matrix.down[local + k]
-        for k in range(1, n):
-            leak[k] += level.matrix.up[local + k - 1]
-        for entry in range(level.side_start[face], level.side_start[face + 1]):
-            leaving = level.matrix.lateral + level.sides[entry] * n
-            for k in range(n):
-                leak[k] += leaving[k]
-        for k in range(n):
-            leak[k] *= gamma
-            self.held[at + k] = max(self.capacity_at[at + k], least_capacity[at + k]) + DIAGONAL_RELIEF * leak[k]
-        for k in range(n):
-            self.diagonal[at + k] = -self.held[at + k] * per_gamma
-            own[k] += self.held[at + k] * per_gamma
-
-    cdef void solve(self, const double* right, double* out) noexcept nogil:
-        cdef index split = self.columns.faces * self.columns.height
-        self.columns.cycle(right, out, True)
-        if self.tail is not None:
-            self.tail.cycle(right + split, out + split, True)
+            self.columns.cycle(self.relayed, out, True)
+        if self.network is not None:
+            for term in self.terms:
+                term.relay(out, self.relayed, False)
+            self.network.cycle(self.relayed + self.network_at, out + self.network_at, False)
+        return 0
 
     def precondition(self, right, out):
         """Write an approximation of A^-1 right to `out`."""
-        cdef const double* given = borrow(right, self.size)
-        cdef double* result = borrow(out, self.size)
-        with nogil:
-            self.solve(given, result)
+        self.solve(borrow(right, self.size), borrow(out, self.size))
 
-    cdef int apply_negated(self, const double* v, double* out) except -1:
+    cdef int apply_negated(self, const double* v, double* out, bint rough) except -1:
         """out = -A v"""
         cdef Term term
         self.vectors.multiply(1.0, self.diagonal, v, out)
         for term in self.terms:
             with nogil:
-                term.tangent(v, out)
+                if rough:
+                    term.rough_tangent(v, out, self.columns.stiffest)
+                else:
+                    term.tangent(v, out)
         return 0
 
     def update(self, u, step, double length):
         """The Newton iterate after u: u + length * step, corrected for the curvature of M."""
-        moved = u.copy()
+        moved = self.vectors.shifted(u, length, step)
         cdef const double* state = borrow(u, self.size)
         cdef double* result = borrow(moved, self.size)
         cdef Term term
-        self.vectors.add_scaled(length, borrow(step, self.size), result)
         for term in self.terms:
             with nogil:
                 term.settle(state, self.held, self.leak_at, result)
         return moved
+
+    def predict(self, start, before, double ratio, double leeway, water, double slack):
+        """A u that holds `water`, but lies within `leeway` times the stride, ratio * (start - before), of `start`."""
+        u = self.vectors.shifted(start, ratio, start, before)
+        cdef double* state = borrow(u, self.size)
+        cdef const double* target = borrow(water, self.size)
+        cdef Term term
+        self.scale = leeway
+        self.spread(<Pass>bracket, self.size, borrow(start, self.size), state)
+        for term in self.terms:
+            with nogil:
+                term.invert(target, self.low, self.high, slack, state)
+        return u
 
     def invert(self, water, low, high, double slack, u):
         """Move u within [low, high] until each cell holds `water`, to within `slack` of its pore volume."""
@@ -171,3 +180,48 @@ cdef class Engine(Owner):
         for term in self.terms:
             with nogil:
                 term.invert(target, lowest, highest, slack, state)
+
+
+cdef void bracket(Engine self, Part part) noexcept nogil:
+    cdef index k
+    cdef double far
+    for k in range(part.begin, part.end):
+        far = part.given[k] + self.scale * (part.out[k] - part.given[k])
+        self.low[k], self.high[k] = min(part.given[k], far), max(part.given[k], far)
+
+
+cdef vector_loop relieve_columns(Engine self, Part part) noexcept nogil:
+    cdef index face, offset = self.lone_at if self.level is self.lone else self.network_at
+    if self.level is self.columns:
+        offset = 0
+    for face in range(part.begin, part.end):
+        if self.level.height == 1:
+            relieve(self, self.level, 1, face, offset, part.given)
+        else:
+            relieve(self, self.level, self.level.height, face, offset, part.given)
+
+
+cdef inline void relieve(Engine self, Level level, index n, index face, index offset,
+                         const double* least_capacity) noexcept nogil:
+    """Find what the column's cells lose per metre over a time gamma, and put storage on the diagonal."""
+    cdef index local = face * n, at = offset + local, entry, k
+    cdef double* own = level.matrix.own + local
+    cdef double* leak = self.leak_at + at
+    cdef const double* leaving
+    cdef const double* u = self.second
+    cdef double gamma = self.scale, per_gamma = 1.0 / gamma, least
+    for k in range(n):
+        leak[k] = own[k] + level.matrix.down[local + k]
+    for k in range(1, n):
+        leak[k] += level.matrix.up[local + k - 1]
+    for entry in range(level.side_start[face], level.side_start[face + 1]):
+        leaving = level.matrix.lateral + level.sides[entry] * n
+        for k in range(n):
+            leak[k] += leaving[k]
+    for k in range(n):
+        least = 0.0 if u != NULL and u[at + k] >= 0.0 else least_capacity[at + k]
+        leak[k] *= gamma
+        self.held[at + k] = max(self.capacity_at[at + k], least) + DIAGONAL_RELIEF * leak[k]
+    for k in range(n):
+        self.diagonal[at + k] = -self.held[at + k] * per_gamma
+        own[k] += self.held[at + k] * per_gamma

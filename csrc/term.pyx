@@ -1,7 +1,7 @@
 """The base of every process kernel: a term that adds nothing. term.pxd states the contract."""
 
 
-cdef class Term(Owner):
+cdef class Term(Team):
     def __init__(self, index faces, index height, index edges, int threads):
         if faces < 1 or height < 1 or edges < 0 or threads < 1:
             raise ValueError("a term needs at least one face, one slot and one thread")
@@ -9,12 +9,6 @@ cdef class Term(Owner):
         self.height = height
         self.edges = edges
         self.threads = threads
-
-    cdef index claim_tail(self, index first, index count, index edges) except -1:
-        if first < 0:
-            raise ValueError("the tail starts at 0")
-        self.tail, self.tail_edges = first + count, edges
-        return self.faces * self.height + first
 
     cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
         pass
@@ -26,7 +20,13 @@ cdef class Term(Owner):
     cdef void tangent(self, const double* v, double* out) noexcept nogil:
         pass
 
+    cdef void rough_tangent(self, const double* v, double* out, double stiffness) noexcept nogil:
+        self.tangent(v, out)
+
     cdef void couple(self, Couplings* matrix) noexcept nogil:
+        pass
+
+    cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil:
         pass
 
     cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
