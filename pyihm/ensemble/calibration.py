@@ -177,7 +177,7 @@ class _Search:
 
     def _jacobian(self, point: Floats) -> Floats:
         """Differences towards the middle. Where that run fails, the other way; where both do, the key rests."""
-        [here], columns = self._evaluate([point]), {}
+        [here], columns = self._evaluate([point]), dict[int, Floats]()
         for sign in (1, -1):
             steps = np.clip(point + sign * np.where(point > 0.5, -DIFFERENCE, DIFFERENCE), 0, 1) - point
             keys = [key for key, step in enumerate(steps) if key not in columns and abs(step) > DIFFERENCE / 2]

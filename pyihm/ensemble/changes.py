@@ -92,6 +92,6 @@ def _times(own: Any, factor: float) -> Any:
         [(form, rows)] = own.items()
         if form == "monthly":
             return {form: _times(rows, factor)}
-        if form in ("steps", "linear") and all(np.iterable(row) and len(row) == 2 for row in rows):
+        if form in ("steps", "linear") and all(isinstance(row, list | np.ndarray) and len(row) == 2 for row in rows):
             return {form: [[time, _times(value, factor)] for time, value in rows]}
     raise BadValue(f"only quantities, expressions, arrays and listed series can be multiplied; got {own!r:.80}")

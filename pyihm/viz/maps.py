@@ -29,7 +29,7 @@ def draw_plan(axes: Any, shape: Shape, colours: Any, edges: Any = "face") -> Non
     polygons, bounds = shape.polygons, shape.bounds
     table = polygons.face_nodes()
     corners = polygons.map_nodes[np.where(table < 0, table[:, :1], table)]
-    axes.add_collection(PolyCollection(corners, facecolors=colours, edgecolors=edges, linewidths=0.3))
+    axes.add_collection(PolyCollection(list(corners), facecolors=colours, edgecolors=edges, linewidths=0.3))
     axes.set(xlim=bounds[:, 0], ylim=bounds[:, 1], xlabel="x (m)", ylabel="y (m)")
     sides = np.ptp(bounds, axis=0)[:2]
     axes.set_aspect("equal" if sides.max() <= MOST_SLENDER * sides.min() else "auto")
@@ -82,7 +82,7 @@ def section_figure(frame: Frame) -> Any:
     for axes, name in zip(figure.subplots(2, sharex=True), ("pressure_head", "water_content")):
         values = frame.values[name][:, faces].T.ravel()
         scale = style.scale_of(name, [values])
-        axes.add_collection(PolyCollection(quads, color=scale.mappable().to_rgba(values), linewidths=0.3))
+        axes.add_collection(PolyCollection(list(quads), color=scale.mappable().to_rgba(values), linewidths=0.3))
         axes.autoscale(tight=True)
         axes.set_ylabel("z (m)")
         scale.add_bar(axes, pad=0.02)

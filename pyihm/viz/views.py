@@ -137,7 +137,8 @@ def _plotter(
         scale = scales[name]
         bar = {"title": scale.label + "\n", "color": "black", "fmt": "%.3g", "width": 0.38, "height": 0.08}
         bar |= {"position_x": 0.56 - 0.5 * place, "position_y": 0.9, "title_font_size": 16, "label_font_size": 14}
-        colours = {"scalars": name, "cmap": scale.colours, "clim": (scale.low, scale.high), "scalar_bar_args": bar}
+        colours: dict[str, Any] = {"scalars": name, "cmap": scale.colours, "clim": (scale.low, scale.high)}
+        colours["scalar_bar_args"] = bar
         if name in ("darcy_velocity", "discharge"):  # speeds differ by orders of magnitude
             colours |= {"log_scale": True, "clim": (max(scale.low, 1e-4 * scale.high), scale.high)}
         for mesh, options in meshes:
