@@ -18,6 +18,7 @@ from pyihm.errors import CaseError
 
 _SEPARATORS = ";\t,|"
 _HEADING = re.compile(rf"name|initial_state|({'|'.join(CASE_KEYS.keys)})[.\[].*", re.IGNORECASE)
+_NOTES = re.compile(r"(note|remark|comment|description)s?")  # columns for the reader
 _COMMA_NUMBER = re.compile(r"([-+]?[\d.]*,[\d.,]*\d(?:[eE][-+]?\d+)?)(\s+(?:[^\W\d]|1/).*|)")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
@@ -49,7 +50,7 @@ def read_scenarios(path: str | os.PathLike[str]) -> dict[str, dict[str, Any]]:
                 raise BadValue("repeats the header" if cells == header else "a value has no key above it")
             if any(keys[len(cells) :]):
                 raise BadValue(f"the row has {len(cells)} cell(s) and the header {len(keys)}")
-            given = {key: cell for key, cell in zip(keys, cells) if cell}
+            given = {key: cell for key, cell in zip(keys, cells) if cell and not _NOTES.fullmatch(key)}
             name = given.pop("name", "" if "name" in keys else str(len(members)))
             if not name or name in members:
                 raise BadValue(f"the name '{name}' is already in use" if name else "the name is missing")
@@ -66,7 +67,7 @@ def _rows(path: Path) -> Rows:
     def split(separator: str, first: int) -> Rows:
         reader = csv.reader((f"{line}\n" for line in lines[first:]), delimiter=separator, skipinitialspace=True)
         rows = ((first + reader.line_num, [cell.strip() for cell in cells]) for cells in reader)
-        return [(line, cells) for line, cells in rows if any(cells) and not cells[0].startswith("#")]
+        return [(line, cells) for line, cells in rows if any(cells) and not re.match(r"#(?!\d)", cells[0])]
 
     def headings(line: str, separator: str) -> int:
         return sum(bool(_HEADING.fullmatch(cell.strip(' \t"'))) for cell in line.split(separator))
@@ -89,8 +90,10 @@ def _keys(header: list[str]) -> list[str]:
         key = ".".join(part if at == 1 and len(parts) > 2 else part.lower() for at, part in enumerate(parts))
         if key and key in keys:
             raise BadValue(f"two columns are headed '{key}'")
-        if (first := re.split(r"[.\[*]", key)[0]) not in (*CASE_KEYS.keys, "name", ""):
-            raise BadValue(f"the column '{heading}' is no key of a case; {suggest(first, ['name', *CASE_KEYS.keys])}")
+        if (first := re.split(r"[.\[*]", key)[0]) not in (*CASE_KEYS.keys, "name", "") and not _NOTES.fullmatch(key):
+            raise BadValue(
+                f"the column '{heading}' is no key of a case; {suggest(first, ['name', 'notes', *CASE_KEYS.keys])}"
+            )
         keys.append(key)
     return keys
 

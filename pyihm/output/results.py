@@ -19,8 +19,6 @@ from pyihm.output.fields import DIMENSIONS, StoredFields
 from pyihm.output.frames import Frame, Shape, Topology
 from pyihm.variables import describe
 
-ugrid_of = Topology
-
 
 @dataclass(frozen=True)
 class Results:

@@ -166,7 +166,8 @@ def arrows(stage: Stage, frame: Frame, name: str | None) -> Scene:
     scene, name, _, points = _flow(stage, frame, name, ARROWS)
     if points is not None:
         points["heading"] = points["heading"] / np.linalg.norm(points["heading"], axis=1, keepdims=True)
-        scene.colour(name, points.glyph(orient="heading", scale=False, factor=0.035 * stage.box[1].max()))
+        length = 0.035 * (ARROWS / max(points.n_points, 50)) ** 0.5  # fewer have more room
+        scene.colour(name, points.glyph(orient="heading", scale=False, factor=stage.box[1].max() * length))
     return scene
 
 

@@ -48,7 +48,7 @@ def test_stars_reach_every_entry_and_multiply_what_is_there():
 @pytest.mark.parametrize(
     "text, encoding",
     [
-        ('name,surface.manning,boundary.Weir.value,time.steady\nbase,,,\n"wet, 2",0.05,1.5 cm,true\n', "utf-8"),
+        ('name,surface.manning,boundary.Weir.value,time.steady,notes\nbase,,,,a\n"wet, 2",0.05,1.5 cm,true,', "utf-8"),
         (
             "Runs\n\n;Name;Surface.Manning;boundary.Weir.value;time.steady\r\n;base;;;\r\n;wet, 2;0,05;1,5 cm;TRUE",
             "utf-16",

@@ -79,7 +79,10 @@ def test_the_paraview_series_reads_back(results, tmp_path):
     reader.set_active_time_value(300)
     grid = reader.read()[0]
     assert np.array_equal(grid["head"], results.fields["head"][1, grid["layer"], grid["face"]])
-    assert grid.translate([-5e5, -4e6, 0]).compute_cell_sizes()["Volume"].min() > 0
+    volumes = grid.translate([-5e5, -4e6, 0]).compute_cell_sizes()["Volume"]
+    # The file's wedges are in the order that VTK had until 9.7 mirrored it.
+    mirrored = (grid.celltypes == pyvista.CellType.WEDGE) & (pyvista.vtk_version_info >= (9, 7))
+    assert np.array_equal(volumes < 0, mirrored) and np.abs(volumes).sum() == pytest.approx(96 * (2.3 - 0.4), rel=1e-6)
     assert len(ElementTree.parse(tmp_path / "surface.pvd").findall("Collection/DataSet")) == 3
     (tmp_path / "notes.txt").write_text("mine")
     assert main(command) == 2 and main([*command, "--overwrite"]) == 0 and (tmp_path / "notes.txt").exists()

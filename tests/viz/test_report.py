@@ -157,6 +157,9 @@ def test_means_are_compared_with_means_and_gaps_are_left_out(storm, tmp_path):
     for key, (value, cause) in (faults | {"column": ("flow", "no column")}).items():
         with pytest.raises(pyihm.CaseError, match=f"means.csv.*{cause}"):
             pyihm.Observed(path, **keys | {key: value}).score(storm)
+    path.write_text("Date,Q\n43952.25,1\n43952.26,2\n")  # as a spreadsheet counts days
+    with pytest.raises(pyihm.CaseError, match=r"line 2: .* is not a date"):
+        pyihm.Observed(path, **keys).score(storm)
 
 
 def test_check_draws_the_faces_that_each_boundary_selects(tmp_path):
