@@ -8,10 +8,11 @@ from pyihm.arrays import Array
 class Tie(IntEnum):
     REACH = 0
     WEIR = 1
-    BANK = 2
-    DEPTH = 3
-    NORMAL_DEPTH = 4
-    CRITICAL_DEPTH = 5
+    SOAK = 2
+    BANK = 3
+    DEPTH = 4
+    NORMAL_DEPTH = 5
+    CRITICAL_DEPTH = 6
 
 class Channels(Term):
     def __init__(

@@ -7,7 +7,8 @@ from libc.math cimport cbrt, sqrt
 
 from pyihm._kernels.arrays cimport index
 from pyihm._kernels.darcy cimport FaceFlow, face_flow
-from pyihm._kernels.dual cimport Dual, combined, fixed, line, minus, plus, rounded, through, times, unknown, within
+from pyihm._kernels.dual cimport (Dual, combined, fixed, line, minus, over, plus, rounded, through, times, unknown,
+                                  within)
 from pyihm._kernels.smoothing cimport FLAT_SLOPE, GRAVITY, Sloped, per_root, swung
 from pyihm._kernels.soil cimport SoilCells
 from pyihm._kernels.term cimport Couplings, Term
@@ -23,6 +24,7 @@ cdef double ALLOWANCE = 0.375
 cpdef enum Tie:
     REACH  # to another segment
     WEIR  # to a surface cell
+    SOAK  # to the depth that a face has taken by an empirical law
     BANK  # to a soil cell
     DEPTH  # to a given depth
     NORMAL_DEPTH
@@ -40,10 +42,11 @@ cdef struct Segment:
 
 
 cdef struct Shape:
-    double factor  # REACH, DEPTH: 1 / distance. WEIR: coefficient * length. BANK: conductance. NORMAL_DEPTH: slope.
+    # REACH, DEPTH: 1 / distance. WEIR: coefficient * length. BANK: conductance. SOAK: length. NORMAL_DEPTH: slope.
+    double factor
     double level  # the elevation at which the other unknown is 0
     double foot  # WEIR: the crest. BANK: the foot of the contact. DEPTH: the given depth.
-    double height  # BANK: of the contact
+    double height  # BANK: of the contact. SOAK: the face's area for each metre of furrow.
 
 
 cdef inline Sloped area_of(const Segment* segment, double depth) noexcept nogil:
@@ -78,7 +81,7 @@ cdef class Channels(Term):
     cdef const int* law
     cdef const int* own  # [tie]: its segment
     cdef const int* other  # the other unknown, or -1
-    cdef const int* cell  # BANK: the soil cell
+    cdef const int* cell  # BANK, SOAK: the soil cell
     cdef const Shape* shape
     cdef double* flow  # m3/s out of the tie's segment
     cdef double* slopes  # [tie, own or other]
@@ -94,7 +97,8 @@ cdef class Channels(Term):
         if not self.segments:
             raise ValueError("a network needs a segment")
         if ((law[:reaches] != REACH).any() or (other[:reaches] < self.first).any() or (other[law <= BANK] < 0).any()
-                or (other[reaches:] >= faces * height).any() or (soil is None and (law == BANK).any())):
+                or (other[reaches:] >= faces * height).any()
+                or (soil is None and ((law == BANK) | (law == SOAK)).any())):
             raise ValueError("a tie leads to the wrong kind of unknown")
         self.segment = <const Segment*>self.doubles(segment, self.segments * sizeof(Segment) // sizeof(double))
         self.law = self.integers(law, self.ties, 0, CRITICAL_DEPTH + 1)
@@ -139,6 +143,8 @@ cdef class Channels(Term):
             return self.over_weir(tie, level, beyond, exact)
         if self.law[tie] == BANK:
             return self.through_bank(tie, level, beyond, other)
+        if self.law[tie] == SOAK:
+            return self.soak(tie, depth, other)
         if self.law[tie] == NORMAL_DEPTH:
             return line(sqrt(shape.factor), through(conveyance_of(segment, depth.value), depth), 0.0)
         if self.law[tie] != CRITICAL_DEPTH:
@@ -169,6 +175,15 @@ cdef class Channels(Term):
         cdef Dual drop = minus(level, beyond), head = line(1.0, level if drop.value > 0.0 else beyond, -shape.foot)
         cdef Dual root = times(drop, inverse_root(drop, LEVEL_WEIR, self.last_slope + tie, exact))
         return line(shape.factor * 2.0 / 3.0 * sqrt(2.0 * GRAVITY), times(head, root), 0.0)
+
+    cdef Dual soak(self, index tie, Dual depth, Dual taken) noexcept nogil:
+        """The wetted perimeter takes water as ground would that had all of the face's water under that width."""
+        cdef const Segment* segment = self.segment + self.own[tie]
+        cdef Dual perimeter = line(2.0 * sqrt(1.0 + segment.side_slope * segment.side_slope),
+                                   within(depth, 0.0, segment.bank), segment.width)
+        cdef Dual under = over(line(self.shape[tie].height, taken, 0.0), perimeter)
+        cdef Dual rate = through(self.soil.conductivity(self.cell[tie], under.value), under)
+        return line(self.shape[tie].factor, times(times(perimeter, rounded(depth, WETTING_DEPTH)), rate), 0.0)
 
     cdef Dual through_bank(self, index tie, Dual level, Dual head, Dual pressure) noexcept nogil:
         """Above the water in the channel, the bank is a seepage face."""

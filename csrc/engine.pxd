@@ -10,6 +10,7 @@ cdef class Engine(Team):
     cdef readonly index size, evaluations
     cdef readonly object source, water, capacity, inflow, leak
     cdef tuple terms
+    cdef object supply  # kept alive for the terms
     cdef Level columns, lone, network  # of the preconditioner; the last two may be None
     cdef index lone_at, network_at  # where their unknowns start
     cdef double* relayed

@@ -31,6 +31,8 @@ cdef class Engine(Team):
         self.lone_at = columns.faces * columns.height
         self.network_at = self.lone_at + alone
         cdef index size = self.network_at + segments[1]
+        if max([term.reach for term in self.terms], default=0) > size:
+            raise ValueError("a term reaches beyond the unknowns")
         self.relayed = self.zeros(size if size > self.lone_at else 0)
         self.size = size
         self.vectors = Vectors(size, threads)
@@ -44,6 +46,19 @@ cdef class Engine(Team):
         self.diagonal = self.zeros(size)
         self.low, self.high = self.zeros(size), self.zeros(size)
 
+    def offer(self, supply):
+        """Let the soil take the rain and this much more from each surface unknown, however deep. None ends that."""
+        cdef Term term
+        self.supply = supply
+        for term in self.terms:
+            term.offered = NULL if supply is None else borrow(supply, self.size)
+
+    def hold_exchange(self, bint held):
+        """While `held`, the flow between the surface and the soil stays as it was last evaluated."""
+        cdef Term term
+        for term in self.terms:
+            term.exchange_held = held
+
     def hold(self, u):
         """M(u) and dM/du as new arrays."""
         water, capacity = np.empty(self.size), np.empty(self.size)
@@ -56,13 +71,14 @@ cdef class Engine(Team):
                 term.hold(state, water_out, capacity_out)
         return water, capacity
 
-    def evaluate(self, u, bint exact=True):
-        """Compute M and F, and linearise at u."""
+    def evaluate(self, u, bint exact=True, bint lagging=False):
+        """Compute M and F, and linearise at u: as Picard does, if `lagging`."""
         cdef const double* state = borrow(u, self.size)
         cdef Term term
         self.evaluations += 1
         self.vectors.shift(NULL, 1.0, self.source_at, NULL, self.inflow_at)
         for term in self.terms:
+            term.lagging = lagging
             with nogil:
                 term.evaluate(state, self.water_at, self.capacity_at, self.inflow_at, exact)
 

@@ -155,6 +155,15 @@ cdef class Overland(Term):
         cdef Friction drag = friction(shape.bed_across, shape.bed_along, shape.deflection, False)
         return carry(linear, 0, depth, shape.conveyance[0] * max(drag.value, 0.0))
 
+    cdef void lag(self, index passage, double flow) noexcept nogil:
+        """Picard: the flow is the upstream depth times a lagged velocity, which is linear in the drop."""
+        cdef Linear* linear = self.linear + passage
+        cdef index upstream = <index>linear.upstream, face = self.ends[2 * passage + upstream]
+        linear.by_reconstruction = linear.by_bank = linear.by_along[0] = linear.by_along[1] = 0.0
+        linear.by_depth[0] = linear.by_depth[1] = 0.0
+        if flow != 0.0 and face >= 0:
+            linear.by_depth[upstream] = flow / self.sheet.state[face].depth
+
     cdef inline double level_drop(self, index passage, const double* u) noexcept nogil:
         cdef index one = self.ends[2 * passage], two = self.ends[2 * passage + 1]
         cdef double outer = u[two * self.height] if two >= 0 else self.outer_depth[passage]
@@ -189,7 +198,8 @@ cdef class Overland(Term):
             along = share * along1 + (1.0 - share) * along2
             drop = self.level_drop(passage, u)
             across = drop * shape.per_distance - shape.skew * along
-        cdef Friction drag = friction(across, along, shape.deflection, swung(across, &linear.last_across, exact))
+        cdef Friction drag = friction(across, along, shape.deflection,
+                                      swung(across, &linear.last_across, exact) or self.lagging)
         cdef int upstream = drag.value < 0.0
         if (outer if upstream else first.depth) <= 0.0:
             return 0.0
@@ -226,7 +236,7 @@ cdef class Overland(Term):
         cdef double across = shape.bed_across
         if self.sheet.diffusive:
             across = self.level_drop(passage, u) * shape.per_distance
-        cdef Friction drag = friction(across, 0.0, 0.0, swung(across, &linear.last_across, exact))
+        cdef Friction drag = friction(across, 0.0, 0.0, swung(across, &linear.last_across, exact) or self.lagging)
         if excess <= 0.0 or across <= 0.0:
             return 0.0
         linear.by_depth[0] = 1.0
@@ -257,6 +267,8 @@ cdef vector_loop evaluate_passages(Overland self, Part part) noexcept nogil:
     cdef index passage
     for passage in range(part.begin, part.end):
         part.out[passage] = self.evaluate_passage(passage, part.given, self.exact)
+        if self.lagging:
+            self.lag(passage, part.out[passage])
 
 
 cdef vector_loop vary_passages(Overland self, Part part) noexcept nogil:

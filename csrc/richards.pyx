@@ -241,6 +241,8 @@ cdef class Richards(Term):
     cdef inline double drip_taken(self, index face) noexcept nogil:
         """The change in what drips on the face's dry share, which takes it at once."""
         cdef index level = face * (self.layers + 1)
+        if self.exchange_held:
+            return 0.0
         return (1.0 - self.vertical.by_drive[level] / self.vertical_conductance[level]) * self.rain[self.faces + face]
 
     cdef inline double resistance_slope(self, index cell) noexcept nogil:
@@ -305,8 +307,14 @@ cdef class Richards(Term):
             outside = u[slot - 1] if self.end_condition[2 * face] == EXCHANGE else self.end_pressure[2 * face]
             top_drive = (outside + self.end_elevation[2 * face]) - (pressure[0] + z[0]) - offset[0]
             if self.end_condition[2 * face] == EXCHANGE:
-                record(self.vertical, level, conductance[0],
-                       exchange_flow(top_drive, outside, self.rain[face] / conductance[0]))
+                if self.exchange_held:
+                    self.vertical.first[level] = self.vertical.second[level] = self.vertical.by_drive[level] = 0.0
+                elif self.offered != NULL:
+                    record(self.vertical, level, conductance[0],
+                           exchange_flow(top_drive, 0.0, (self.rain[face] + self.offered[slot - 1]) / conductance[0]))
+                else:
+                    record(self.vertical, level, conductance[0],
+                           exchange_flow(top_drive, outside, self.rain[face] / conductance[0]))
                 inflow[slot - 1] -= self.vertical.value[level]
             else:
                 drive[0] = top_drive

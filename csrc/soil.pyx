@@ -120,7 +120,7 @@ cdef class SoilWater(SoilCells):
 
     cdef Sloped conductivity(self, index cell, double pressure) noexcept nogil:
         cdef CurvePoint point = curves_of(self, cell, pressure)
-        return Sloped(point.kr, point.kr_slope)
+        return Sloped(point.kr, 0.0 if self.lagging else point.kr_slope)
 
     def curves(self, pressure):
         """Effective saturation and relative conductivity of every cell at these pressure heads."""
@@ -165,7 +165,7 @@ cdef void fill_water(SoilWater self, Part part, bint with_kr) noexcept nogil:
             held = water_at(self, cell, part.given[slot], point)
             part.out[slot], self.capacity[slot] = held.value, held.slope
             if with_kr:
-                self.kr[cell], self.kr_slope[cell] = point.kr, point.kr_slope
+                self.kr[cell], self.kr_slope[cell] = point.kr, 0.0 if self.lagging else point.kr_slope
 
 
 cdef void hold_columns(SoilWater self, Part part) noexcept nogil:

@@ -20,6 +20,10 @@ cdef struct Couplings:
 cdef class Term(Team):
     cdef readonly index faces, height, edges
     cdef readonly index lone, network_start, network, network_edges  # what the term needs of the tail
+    cdef readonly index reach  # and of all the unknowns
+    cdef bint lagging  # Picard: leave out of the derivatives how conductances depend on u
+    cdef const double* offered  # unless NULL: the soil takes no more than this (m3/s) from each surface unknown
+    cdef bint exchange_held  # keep the flow between the surface and the soil as it was last evaluated
 
     # M (m3) and dM/du (m2) of the cells that the term owns. Leaves the linearisation alone.
     cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil

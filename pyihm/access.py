@@ -9,7 +9,7 @@ from pyihm.arrays import Floats, Integers
 from pyihm.case.problems import BadValue, suggest
 from pyihm.case.values import Bounds, Places
 from pyihm.simulation import Simulation
-from pyihm.variables import BUDGET, STATES, describe
+from pyihm.variables import BUDGET, STATES, TIMINGS, describe
 
 
 class Access:
@@ -19,7 +19,14 @@ class Access:
         self._geometry = assembly.geometry()
         self._tallies = {f"mean_{name}": entries for name, entries in system.tallies.items()}
         self._flows = {f"{name}.mean_outflow": i for i, (_, name) in enumerate(system.flow_keys) if name}
-        self.outputs = [*system.variables, *self._geometry, *self._tallies, *self._flows, *BUDGET]
+        self.outputs = [
+            *system.variables,
+            *self._geometry,
+            *simulation.recorder.timing_names,
+            *self._tallies,
+            *self._flows,
+            *BUDGET,
+        ]
         self.inputs = [*system.inputs, *assembly.parameters, *(name for name in STATES if name in system.setters)]
 
     def _known(self, name: str, names: list[str], what: str) -> None:
@@ -52,6 +59,8 @@ class Access:
         simulation, system = self._simulation, self._simulation.system
         if name in system.variables:
             return system.read([name], simulation.present())[name]
+        if name in TIMINGS:
+            return simulation.recorder.timings(simulation.present())[name]
         if name in self._tallies:
             return simulation.mean_rates()[self._tallies[name]] / simulation.assembly.terrain.mesh.area
         if name in self._flows:

@@ -21,6 +21,8 @@ from pyihm.processes.boundaries import select_patches
 from pyihm.processes.evapotranspiration import Evapotranspiration
 from pyihm.processes.gauges import Gauge
 from pyihm.processes.ground import GroundFlow
+from pyihm.processes.inflows import Inflow
+from pyihm.processes.intake import IntakeFlow
 from pyihm.processes.overland import OverlandFlow
 from pyihm.processes.passages import Passages
 from pyihm.processes.richards import RichardsFlow
@@ -40,6 +42,8 @@ if TYPE_CHECKING:  # they need shapely, which is slow to load
 
 # Each thread needs this many cells to earn its keep. A surface cell counts as several.
 CELLS_PER_THREAD, SURFACE_CELL_WEIGHT = 4000, 3
+
+_DOMAINS = ("surface", "subsurface", "infiltration")
 
 Part = TypeVar("Part")
 
@@ -98,8 +102,24 @@ class Assembly:
                 domain = {"overland": "surface", "channel": "channel"}.get(boundary.on, "subsurface")
                 if domain not in case:
                     raise boundary.fault("on", f'"{boundary.on}" needs a [{domain}] table')
+        for inflow in case.inflow:
+            with self._problems.gather():
+                if inflow.into not in case:
+                    raise inflow.fault("into", f"needs a [{inflow.into}] table")
+        with self._problems.gather():
+            if "infiltration" in case and ("subsurface" in case or "surface" not in case or case.time.steady):
+                raise case.fault("infiltration", "needs [surface] and an end time, and takes the place of [subsurface]")
+        with self._problems.gather():
+            if "irrigation" in case and "infiltration" not in case and "subsurface" not in case:
+                raise case.fault("irrigation", "needs [infiltration] or [subsurface]")
+        with self._problems.gather():
+            coupled = case.surface and case.subsurface and case.subsurface.model == "richards"
+            if case.solver.coupling not in (None, "full") and (not coupled or case.channel or case.time.steady):
+                raise case.solver.fault(
+                    "coupling", "needs [surface] over Richards' equation, an end time and no channels"
+                )
         names: list[str] = []
-        for entry in (*case.boundary, *case.well, *case.source, *case.gauge):
+        for entry in (*case.boundary, *case.inflow, *case.well, *case.source, *case.gauge):
             with self._problems.gather():
                 if entry.known_as in names:
                     raise entry.fault("name", f"'{entry.known_as}' is already in use")
@@ -154,19 +174,23 @@ class Assembly:
                     case.label("mesh"),
                     f"{len(pits)} face(s) are pits or flats, where water will pond; one is at {where}",
                 )
+        with problems.gather():
+            self.requirement = case.irrigation and case.irrigation.requirement.at(terrain.face_places)
         if soils:
             soils.rescale(self.parameters.setdefault("ks", soils.kz))
         if vegetation is None:
             raise AlreadyReported
+        if "infiltration" in case and ("subsurface" in case or "surface" not in case):
+            raise AlreadyReported
 
         pairs = passages.pairs if passages else mesh.edge_faces[: mesh.inner_edges]
-        slots = layers.count + (case.subsurface.model == "two-layer") if layers else 0
+        slots = layers.count + (case.subsurface.model == "two-layer") if layers else int("infiltration" in case)
         work = mesh.faces * (slots + SURFACE_CELL_WEIGHT * ("surface" in case))
         layout = Layout(mesh.faces, max(slots + ("surface" in case), 1), len(pairs), choose_threads(threads, work))
         exposed = np.zeros(mesh.faces, dtype=bool)
         with problems.gather():
-            if boundaries:
-                exposed = ~boundaries.held_ends[:, 0]
+            if boundaries or case.infiltration:
+                exposed = ~boundaries.held_ends[:, 0] if boundaries else ~exposed
                 if case.surface and case.surface.impervious:
                     exposed &= ~case.surface.impervious.holds(terrain.face_places)
         surface = attempt(lambda: OverlandFlow(layout, passages, case.surface, patches, exposed)) if passages else None
@@ -176,9 +200,10 @@ class Assembly:
             if soils and boundaries
             else None
         )
-        if (surface is None and "surface" in case) or (ground is None and "subsurface" in case):
+        intake = attempt(lambda: case.infiltration and IntakeFlow(layout, terrain, case.infiltration, sky, exposed))
+        if any(part is None and name in case for name, part in zip(_DOMAINS, (surface, ground, intake))):
             raise AlreadyReported
-        channels = attempt(lambda: self._channels(layout, sky.tail_size, ground))
+        channels = attempt(lambda: self._channels(layout, sky.tail_size, ground or intake))
 
         builders: list[Callable[[], Process]] = [
             partial(Evapotranspiration, layout, sky, vegetation, ground, case, exposed)
@@ -187,8 +212,11 @@ class Assembly:
             builders.append(partial(AddedSource, ground))
             builders += [partial(Well, layout, ground, keys) for keys in case.well]
             builders += [partial(VolumeSource, ground, keys) for keys in case.source]
+        builders += [partial(Inflow, layout, terrain, channels, keys) for keys in case.inflow]
         builders += [partial(Gauge, mesh, surface, ground, channels, keys) for keys in case.gauge]
-        processes = [process for process in (sky, surface, ground, channels, *map(attempt, builders)) if process]
+        processes = [
+            process for process in (sky, surface, ground, intake, channels, *map(attempt, builders)) if process
+        ]
         if problems.messages:
             raise AlreadyReported
         self._join(layout, processes, pairs, sky.tail_size)
@@ -200,7 +228,7 @@ class Assembly:
             return RichardsFlow(layout, soils, boundaries, sky, self._case, exposed)
         return AquiferFlow(layout, soils, boundaries, sky, self._case, exposed, vegetation)
 
-    def _channels(self, layout: Layout, first: int, ground: GroundFlow | None) -> "ChannelFlow | None":
+    def _channels(self, layout: Layout, first: int, ground: GroundFlow | IntakeFlow | None) -> "ChannelFlow | None":
         if (network := self.network) is None:
             return None
         from pyihm.processes.channels import ChannelFlow

@@ -11,6 +11,7 @@ import numpy as np
 from pyihm.arrays import Floats
 from pyihm.assembly import Assembly
 from pyihm.case.sections import Section
+from pyihm.output import wetting
 from pyihm.output.fields import FieldsWriter, StoredFields
 from pyihm.output.folder import ResultsFolder
 from pyihm.output.frames import Topology
@@ -26,7 +27,7 @@ MOST_ROWS, MOST_FRAMES = 10_000_000, 1_000_000
 
 class Recorder:
     # What a save and a checkpoint hold besides the output. Each is replaced and never altered in place.
-    _STATE: tuple[str, ...] = ("_last_frame_time",)
+    _STATE: tuple[str, ...] = ("_last_frame_time", "_wetting")
 
     def __init__(self, case: Section, assembly: Assembly) -> None:
         self._case, self._assembly, self._system = case, assembly, assembly.system
@@ -42,6 +43,10 @@ class Recorder:
         self._frames: list[dict[str, Any]] = []
         self._last_frame_time = -1.0
         self._folder: ResultsFolder | None = None
+        self.wet_depth = case.surface.wet_depth if case.surface else wetting.WET_DEPTH
+        self._depths = [name for name in wetting.DEPTHS if name in self._system.variables and wetting.is_timed(case)]
+        self.timing_names = [wetting.DEPTHS[name] + kind for name in self._depths for kind in wetting.KINDS]
+        self._wetting: wetting.History = {}
 
     def rebind(self, assembly: Assembly) -> None:
         """Follow the case into an assembly with other parameters."""
@@ -82,7 +87,7 @@ class Recorder:
         assembly, case = self._assembly, self._case
 
         def lay_out(fields: FieldsWriter) -> None:
-            polygons, names = assembly.terrain.mesh.polygons, list(self._system.variables)
+            polygons, names = assembly.terrain.mesh.polygons, [*self._system.variables, *self.timing_names]
             fields.lay_out(polygons, assembly.channel_nodes(), assembly.geometry(), names, case.title, case.time.start)
 
         folder.begin(overwrite, self._columns.names, lay_out)
@@ -112,6 +117,19 @@ class Recorder:
             if state and wants_frame:
                 self._add_frame(state)
                 self._frame_times.done += 1
+        if until == span.points[-1].time:
+            self.pass_through(span.points[-1])
+
+    def _followed(self, state: Snapshot) -> wetting.History:
+        return wetting.follow(self._wetting, state.time, self._system.read(self._depths, state), self.wet_depth)
+
+    def pass_through(self, state: Snapshot) -> None:
+        """Note a state from which the run goes on. A mere pause is none, so it changes no timing."""
+        self._wetting = self._followed(state)
+
+    def timings(self, state: Snapshot) -> dict[str, Floats]:
+        history = self._followed(state)
+        return {name: history[name] for name in self.timing_names}
 
     def _error(self, stored: Floats, totals: Floats) -> float:
         """A steady state has no period to sum over; summary.json gives its balance, of rates."""
@@ -135,7 +153,7 @@ class Recorder:
         frame: dict[str, Any] = {"time": state.time}
         frame |= {
             name: self._assembly.for_user(name, v)
-            for name, v in self._system.read(self._system.variables, state).items()
+            for name, v in (self._system.read(self._system.variables, state) | self.timings(state)).items()
         }
         self._last_frame_time = state.time
         if self._folder:
@@ -150,6 +168,8 @@ class Recorder:
         folder, self._folder = self._folder, None
         if folder is None:
             frames: dict[str, Floats] = {name: np.array([frame[name] for frame in self._frames]) for name in names}
+            frames |= {name: frame[name] for frame in self._frames[-1:] for name in self.timing_names}
             return Results(series, frames | geometry, summary, None, mesh)
         folder.close(summary)
-        return Results(series, StoredFields(folder.path / "fields.nc", [*names, *geometry]), summary, folder.path, mesh)
+        fields = StoredFields(folder.path / "fields.nc", [*names, *self.timing_names, *geometry])
+        return Results(series, fields, summary, folder.path, mesh)

@@ -14,12 +14,15 @@ from pyihm.arrays import Floats
 from pyihm.assembly import Assembly
 from pyihm.case.problems import BadValue, Problems
 from pyihm.case.sections import Section
-from pyihm.errors import BudgetWarning, SolverError
+from pyihm.cutoffs import Cutoffs, inflows_of
+from pyihm.errors import BudgetWarning, CaseError, SolverError
 from pyihm.output.fields import RESULTS_FORMAT
+from pyihm.output.performance import performance
 from pyihm.recorder import Recorder
 from pyihm.solvers.bdf import Bdf
 from pyihm.solvers.dense_output import Span
 from pyihm.solvers.integrator import Integrator
+from pyihm.solvers.newton import Method
 from pyihm.solvers.ode import Ode
 from pyihm.solvers.steady import solve_steady
 from pyihm.system import Snapshot, System
@@ -45,7 +48,7 @@ class Simulation:
     changes no answer. A change of input goes back to the present and starts again from it."""
 
     # What a save and a checkpoint hold besides the parts' own. Each is replaced and never altered in place.
-    _STATE = ("time", "_state", "_solved", "_last_advance", "_leg", "_changed", "warnings")
+    _STATE = ("time", "_state", "_solved", "_last_advance", "_leg", "_changed", "_cut", "_due", "warnings")
 
     def __init__(self, case: Section, threads: int | None, problems: Problems) -> None:
         self.case, self._threads, self.seconds = case, threads, 0.0
@@ -54,6 +57,9 @@ class Simulation:
             self.assembly: Assembly = Assembly(case, threads, problems)
             self.end_time: float = case.time.end or 0.0
             self.recorder = Recorder(case, self.assembly)
+            self._cutoffs = Cutoffs(case, self.assembly, self.recorder.wet_depth, problems)
+            solver = case.solver
+            self._method = Method(solver.nonlinear == "picard", solver.relaxation or 1.0, solver.coupling or "full")
             self.integrator = self._choose_integrator()
         self.warnings: tuple[str, ...] = ()
         self._rewind()
@@ -64,6 +70,8 @@ class Simulation:
         self._last_advance = 0.0, self._state.totals  # when it began, and the totals then
         self._leg = 0.0, self.end_time  # where it is bound, and where its steps must stop
         self._solved = self._changed = False
+        self._cut: dict[str, float] = {}  # when a volume or a front stopped each inflow
+        self._due: tuple[float, str] | None = None  # the next of those, if it lies within the last step
         self._work = [(0.0, 0, 0)]  # time, steps and Newton iterations
 
     @property
@@ -81,7 +89,7 @@ class Simulation:
     def _choose_integrator(self) -> Integrator:
         solver, system = self.case.solver, self.system
         if solver.integrator == "bdf" or self.case.time.steady:
-            return Bdf(system, solver.tolerance, self.end_time)
+            return Bdf(system, solver.tolerance, self.end_time, self._method)
         from pyihm.solvers.cvode import Cvode
 
         try:
@@ -128,21 +136,30 @@ class Simulation:
             self._last_advance, self._changed = (self.time, self.budget()[1]), False
         with self._timed():
             while True:
-                self.time = min(self.integrator.now.time, time)
+                self.time = min(self.integrator.now.time, time, self._due[0] if self._due else time)
                 self.recorder.record(self.integrator.span, self.time)
+                if self._due and self.time == self._due[0]:
+                    self._cut_off(self._due[1])
                 if self.time >= self._work[-1][0] + self.end_time / WORK_MARKS:
                     self._work.append(self._work_so_far())
                 if after_step:
                     after_step()
                 if self.time == time:
                     break
+                before = self.integrator.now
                 self.integrator.step(self._leg[1] if self.time < self.end_time else time)
+                self._due = self._cutoffs.first(before, self.integrator.span, self._cut)
         if not self.warnings and (error := self.balance_error()) > LARGEST_DRIFT:
             self.warnings = (
                 f"the water budget has drifted: by {self.time:g} s the balance error is {error:.1e} of the water that "
                 'crossed the boundaries. Use a smaller solver.tolerance, or integrator = "bdf"',
             )
             warnings.warn(self.warnings[0], BudgetWarning, stacklevel=3)
+
+    def _cut_off(self, name: str) -> None:
+        changed, self._cut = self._changed, self._cut | {name: self.time}
+        self.give(f"{name}.open", np.zeros(1))
+        self._changed = changed  # it is no sign that a coupler is at work
 
     def _work_so_far(self) -> tuple[float, int, int]:
         return self.time, self.integrator.effort.steps, self.integrator.effort.newton_iterations
@@ -151,6 +168,8 @@ class Simulation:
         """Loop the forcing, each time from the last state, until the water held changes by less than `tolerance`."""
         if self.time > 0 or self.case.time.steady:
             raise ValueError("spin up a transient case before advancing it")
+        if self._cutoffs.finders:
+            raise CaseError(f"{self.case.label()}: a spin-up cannot cut inflows off by volume or by front")
         changes: list[float] = []
         system, area = self.system, self.assembly.terrain.mesh.area.sum()
         system.begin_from(self._state.u)
@@ -176,7 +195,9 @@ class Simulation:
         """Solve a steady case for its present inputs."""
         if not self._solved:
             with self._timed():
-                self._state = solve_steady(self.system, self._state, self.case.solver.tolerance, self.integrator.effort)
+                self._state = solve_steady(
+                    self.system, self._state, self.case.solver.tolerance, self.integrator.effort, self._method
+                )
             self._solved = True
 
     def record_steady(self) -> None:
@@ -184,7 +205,10 @@ class Simulation:
 
     def _restart(self, state: Snapshot) -> None:
         self.system.forget_forcing()
+        self.recorder.pass_through(self.present())
+        self.recorder.pass_through(state)
         self.integrator.restart(state)
+        self._due = None
         self._state, self._solved, self._changed = state, False, True
 
     def give(self, name: str, values: Floats) -> None:
@@ -272,6 +296,22 @@ class Simulation:
         state = self.integrator.now
         return system.relative_error(system.balance_error(state.stored, state.totals), state.totals[system.crossed])
 
+    def _irrigation(self) -> dict[str, Any]:
+        """For a case that lets water in, or says what the field needs, and has somewhere for it to soak into."""
+        case, system, names = self.case, self.system, [keys.known_as for keys in inflows_of(self.case)]
+        if not (names or case.irrigation) or "infiltration" not in system.tallies or case.time.steady:
+            return {}
+        totals, area = self.budget()[1], self.assembly.terrain.mesh.area
+        outflow = {name: float(totals[i]) for i, (kind, name) in enumerate(system.flow_keys) if kind == "outflow"}
+        applied = (
+            -sum(outflow[name] for name in names) - system.total(totals, "irrigation") - system.total(totals, "rain")
+        )
+        outlets = [k.known_as for k in case.boundary if k.on in ("overland", "channel") and k.type != "inflow"]
+        flows = [outflow[name] for name in outlets]  # a given depth may feed the field
+        applied, runoff = applied - sum(min(flow, 0.0) for flow in flows), sum((max(flow, 0.0) for flow in flows), 0.0)
+        found = performance(totals[system.infiltrated] / area, area, applied, runoff, self.assembly.requirement)
+        return {"irrigation": found}
+
     def summary(self, status: str) -> dict[str, Any]:
         layout, layers = self.system.layout, self.assembly.layers
         work = [*(mark for mark in self._work if mark[0] < self.time), self._work_so_far()]
@@ -290,5 +330,7 @@ class Simulation:
             "start": self.case.time.start and self.case.time.start.isoformat(),
             "gauges": [gauge.known_as for gauge in self.case.gauge],
             "probes": {probe.name: probe.variable for probe in self.assembly.probes},
+            **self._irrigation(),
+            **({"cutoff_times_s": dict(self._cut)} if self._cutoffs.finders else {}),
             "work": dict(zip(("time_s", "steps", "newton_iterations"), map(list, zip(*work)))),
         }

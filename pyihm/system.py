@@ -18,6 +18,7 @@ from pyihm.errors import SolverError
 
 # Flows below this share of the stored water are lost in its rounding, and count as none.
 NEGLIGIBLE_CROSSING = 1e-7
+IMMOVABLE = 1e30  # 1/m: a capacity that no flow can fill
 SUM_BLOCK = 2048  # unknowns
 
 
@@ -123,7 +124,7 @@ class Process:
         self.flows: list[Flow] = []
         self.inputs: dict[str, Input] = {}
         self.forcings: list[Field] = []  # what else varies in time
-        self.tallies: dict[str, Callable[[], Floats]] = {}  # [face], m3/s, to be integrated
+        self.tallies: dict[str, Callable[[], Floats]] = {}  # [face], m3/s, to be added up and integrated
         self.variables: dict[str, Callable[[Snapshot], Floats]] = {}  # [face] or [face, layer]
         self.fluxes: dict[str, Callable[[], Floats]] = {}  # variables at the state last evaluated
         # Each writes values of a variable to u, where a mask is set.
@@ -164,7 +165,9 @@ class System:
         self.flow_keys = list(dict.fromkeys((flow.kind, flow.name) for flow in self._flows))
         self._flow_index = [self.flow_keys.index((flow.kind, flow.name)) for flow in self._flows]
         self.crossed = len(self.flow_keys)
-        self._tallies = {name: compute for p in processes for name, compute in p.tallies.items()}
+        self._tallies = {
+            name: [p.tallies[name] for p in processes if name in p.tallies] for p in processes for name in p.tallies
+        }
         begins = range(self.crossed + 1, self.crossed + 1 + len(self._tallies) * layout.faces, layout.faces)
         self.tallies = {name: slice(begin, begin + layout.faces) for name, begin in zip(self._tallies, begins)}
         self.infiltrated = self.tallies.get("infiltration", slice(0, 0))
@@ -257,8 +260,8 @@ class System:
             flows[index] += net
             flows[-1] += gross * (flow.kind != "gauge")
         rates[: len(flows)] = flows
-        for name, compute in self._tallies.items():
-            rates[self.tallies[name]] = compute()
+        for name, (first, *others) in self._tallies.items():
+            rates[self.tallies[name]] = sum((compute() for compute in others), first())
         return rates
 
     def snapshot(self, time: float, u: Floats, water: Floats, totals: Floats, rates: Floats) -> Snapshot:
@@ -316,9 +319,12 @@ class System:
     def saturated(self, u: Floats) -> Mask:
         return (u >= 0) & (self._per_head_scale > 0)
 
-    def factor(self, u: Floats, gamma: float) -> None:
-        """Set up Newton's matrix at u, which must be the state last evaluated."""
-        self.engine.factor(gamma, self._least_capacity, u)
+    def factor(self, u: Floats, gamma: float, still: Mask | None = None) -> None:
+        """Set up Newton's matrix at u, which must be the state last evaluated. Unknowns that are `still` cannot move."""
+        if still is None:
+            self.engine.factor(gamma, self._least_capacity, u)
+        else:
+            self.engine.factor(gamma, np.where(still, IMMOVABLE * self.scale, self._least_capacity * (u < 0)))
 
     def failure(self, time: float, cause: str, blame: Floats) -> SolverError:
         """An error that names the cell with the most blame."""

@@ -46,7 +46,7 @@ VARIABLES = {
     "infiltrated_depth": Variable(
         "m",
         "face",
-        "Water that has entered the soil through the ground, less what came out",
+        "Water that has entered the soil from the surface and channels, less what came out",
         "soil_surface_water__time_integral_of_infiltration_volume_flux",
     ),
     "water_depth": Variable(
@@ -119,10 +119,27 @@ GEOMETRY = {
     "channel_bed": Variable("m", "channel", "Elevation of the bed", "channel_bottom__elevation"),
 }
 
+# Of the run so far, with no dimension of time. A place is wet from surface.wet_depth.
+TIMINGS = {
+    "advance_time": Variable("s", "face", "When it first became wet; NaN if never", "land_surface_water__advance_time"),
+    "recession_time": Variable(
+        "s", "face", "When it last fell dry; NaN if it is wet or never was", "land_surface_water__recession_time"
+    ),
+    "opportunity_time": Variable(
+        "s", "face", "How long it has been wet in all", "land_surface_water__opportunity_time"
+    ),
+    "channel_advance_time": Variable("s", "channel", "As advance_time", "channel_water__advance_time"),
+    "channel_recession_time": Variable("s", "channel", "As recession_time", "channel_water__recession_time"),
+    "channel_opportunity_time": Variable("s", "channel", "As opportunity_time", "channel_water__opportunity_time"),
+}
+
 # Means over the last advance, so that a mean times its length is exactly the water that passed.
 MEANS = {
     "mean_infiltration": Variable(
-        "m s-1", "face", "Flow into the soil through the ground", "soil_surface_water__infiltration_volume_flux"
+        "m s-1",
+        "face",
+        "Flow into the soil from the surface and channels",
+        "soil_surface_water__infiltration_volume_flux",
     ),
     "mean_drainage": Variable(
         "m s-1", "face", "Flow out through the bottom of the soil", "soil_bottom_water__drainage_volume_flux"
@@ -194,8 +211,15 @@ INPUTS = {
     ),
     "{}.well_head": Variable("m", "scalar", "Of a well with a head", "model_{}_water_surface__elevation"),
     "{}.added_inflow": Variable(
-        "m3 s-1", "scalar", "Of an inflow boundary", "model_{}_water__incoming_volume_flow_rate"
+        "m3 s-1", "scalar", "Of an inflow with a rate", "model_{}_water__incoming_volume_flow_rate"
     ),
+    "{}.open": Variable(
+        "1",
+        "scalar",
+        "The share of an inflow let through; it replaces surge and cutoff.time",
+        "model_{}_valve__open_fraction",
+    ),
+    "{}.supply_level": Variable("m", "scalar", "Of a gate", "model_{}_supply_water_surface__elevation"),
     "{}.added_flux": Variable(
         "m s-1", "boundary", "Of a flux boundary; inward", "model_{}_water__incoming_volume_flux"
     ),
@@ -204,7 +228,7 @@ INPUTS = {
     "{}.depth": Variable("m", "boundary", "Of a depth boundary", "model_{}_water__depth"),
 }
 
-EVERY = VARIABLES | GEOMETRY | MEANS | BUDGET | INPUTS
+EVERY = VARIABLES | GEOMETRY | TIMINGS | MEANS | BUDGET | INPUTS
 
 
 def describe(name: str) -> Variable:

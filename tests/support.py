@@ -8,6 +8,14 @@ import pyihm
 
 LOAM = {"alpha": 3.6, "n": 1.56, "theta_r": 0.078, "theta_s": 0.43, "ks": 2.9e-6}
 SAND = {"alpha": 4.0, "n": 3.0, "theta_r": 0.05, "theta_s": 0.38, "ks": 5e-5}
+LAWS = {
+    "kostiakov": {"law": "kostiakov", "k": "14.7 mm", "a": 0.2563, "time_unit": "1 min"},
+    "kostiakov-lewis": {"law": "kostiakov-lewis", "k": 4e-4, "a": 0.45, "f0": 2e-6, "crack_fill": 0.004},
+    "philip": {"law": "philip", "sorptivity": "3 mm/min^(1/2)", "f0": 1e-6},
+    "green-ampt": {"law": "green-ampt", "ks": 3e-6, "suction": 0.11, "moisture_deficit": 0.3},
+    "horton": {"law": "horton", "initial_rate": 3e-5, "f0": 4e-6, "decay": 1e-3},
+    "parlange": {"law": "parlange", "ks": 3e-6, "sorptivity": 4e-4},
+}
 ROUGH = "0.3*sin(1.3*x)*cos(0.9*y) + 0.15*sin(3.1*x + 2.3*y) + 0.02*((x - 5)**2 + (y - 5)**2)"
 
 

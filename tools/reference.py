@@ -52,6 +52,7 @@ def _variables() -> Iterator[str]:
             f"Frames of `fields.nc`. These can also be set: {', '.join(variables.STATES)}.",
         ),
         ("Geometry", variables.GEOMETRY, "Written once to `fields.nc`."),
+        ("Timings", variables.TIMINGS, "Of the run so far; in `fields.nc` without time. Wet is `surface.wet_depth`."),
         ("Means", variables.MEANS, "Over the last `advance_to` or BMI update."),
         ("Budget", variables.BUDGET, "At the present time."),
         ("Inputs", variables.INPUTS, 'Each holds until it is set again. Those called "added" add to the case\'s own.'),

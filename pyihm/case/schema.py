@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pyihm.case import kinds
+from pyihm.case import fieldwork, kinds
 from pyihm.case.kinds import FLAG, NAME, PATH, PLAN, REGION, TEXT, Context, Kind, choice, count, field, quantity
 from pyihm.case.problems import BadValue
 from pyihm.case.sections import REQUIRED, Key, Keys, Section
@@ -23,6 +23,8 @@ from pyihm.case.units import (
     SPEED,
     TEMPERATURE,
     TIME,
+    VOLUME,
+    Dimension,
 )
 
 FORMAT = 1
@@ -68,6 +70,7 @@ MESH_KEYS = Keys(
         "boundary": Key(kinds.geometries(2), "The outline of a mesh of triangles. With `max_area`."),
         "dem": Key(PATH, "A raster of the ground: one quad for each cell with data."),
         "nodes": Key(kinds.NODES, "With `faces`. A third coordinate is the ground."),
+        "grid": Key(fieldwork.GRID, "The nodes of a curvilinear grid of quads. z is the ground."),
         "file": Key(PATH, "A UGRID (.nc), Gmsh (.msh) or Triangle (.node, .ele) mesh."),
         "outlet": Key(
             kinds.several(_length, "[x, y]", 2),
@@ -85,9 +88,9 @@ MESH_KEYS = Keys(
         "points": Key(kinds.geometries(0), "Made nodes of the triangles."),
         "refine": Key(REFINE_KEYS, "Places with smaller triangles."),
         "faces": Key(kinds.FACES, "Convex faces, by zero-based node numbers in either orientation."),
-        "elevation": Key(field(LENGTH, PLAN), "The ground. Default: that of the DEM, the nodes or the file."),
+        "elevation": Key(fieldwork.GROUND, "The ground. Default: that of the DEM, the nodes or the file."),
     },
-    one_of=("rectangle", "boundary", "dem", "nodes", "file", "outlet"),
+    one_of=("rectangle", "boundary", "dem", "nodes", "grid", "file", "outlet"),
 )
 
 SURFACE_KEYS = Keys(
@@ -100,6 +103,9 @@ SURFACE_KEYS = Keys(
         "depression_storage": Key(field(LENGTH, at_least=0), "Depth that does not flow.", 0),
         "initial_depth": Key(field(LENGTH, at_least=0), "Depth of water at 0 s.", 0),
         "impervious": Key(REGION, "Where no water crosses the ground, in either direction."),
+        "wet_depth": Key(
+            quantity(LENGTH, above=0), "From this depth a place is wet, for advance and recession.", "1 mm"
+        ),
     }
 )
 
@@ -214,6 +220,77 @@ SOIL_KEYS = Keys(
         ),
     },
     repeated=True,
+)
+
+
+def _laws(*names: str) -> tuple[str, tuple[str, ...]]:
+    return "law", names
+
+
+_KOSTIAKOV = ("kostiakov", "kostiakov-lewis")
+
+INFILTRATION_KEYS = Keys(
+    {
+        "law": Key(
+            choice(*_KOSTIAKOV, "green-ampt", "horton", "philip", "parlange"),
+            "The depth Z that goes in during an opportunity time tau. The first two are the same.",
+            "kostiakov",
+        ),
+        "k": Key(field(LENGTH, above=0), "In Z = k (tau / time_unit)^a + f0 tau.", REQUIRED, _laws(*_KOSTIAKOV)),
+        "a": Key(field(NUMBER, at_least=0.01, at_most=1), "The exponent.", REQUIRED, _laws(*_KOSTIAKOV)),
+        "time_unit": Key(_duration, "That for which k was fitted.", "1 s", _laws(*_KOSTIAKOV)),
+        "crack_fill": Key(field(LENGTH, at_least=0), "A depth that goes in at once.", 0, _laws(*_KOSTIAKOV)),
+        "f0": Key(field(SPEED, at_least=0), "The final rate.", 0, _laws(*_KOSTIAKOV, "horton", "philip")),
+        "ks": Key(field(SPEED, above=0), "Saturated conductivity.", REQUIRED, _laws("green-ampt", "parlange")),
+        "suction": Key(field(LENGTH, above=0), "At the wetting front.", REQUIRED, _laws("green-ampt")),
+        "moisture_deficit": Key(
+            field(NUMBER, above=0, at_most=1), "Saturated less initial water content.", REQUIRED, _laws("green-ampt")
+        ),
+        "initial_rate": Key(field(SPEED, above=0), "The rate at tau = 0.", REQUIRED, _laws("horton")),
+        "decay": Key(field(PER_TIME, above=0), "How fast the rate falls to f0.", REQUIRED, _laws("horton")),
+        "sorptivity": Key(
+            field(Dimension(1, -0.5), above=0), 'As in "5 mm/min^(1/2)".', REQUIRED, _laws("philip", "parlange")
+        ),
+        "delta": Key(field(NUMBER, above=0, at_most=2), "Shape; Green-Ampt's near 0.", 0.85, _laws("parlange")),
+    }
+)
+
+IRRIGATION_KEYS = Keys({"requirement": Key(field(LENGTH, above=0), "The depth that the root zone needs.", REQUIRED)})
+
+CUTOFF_KEYS = Keys(
+    {
+        "time": Key(kinds.END, "Stop at this time."),
+        "volume": Key(quantity(VOLUME, above=0), "Stop once this much has come in."),
+        "front": Key(kinds.several(_length, "[x, y]", 2), "Stop once this place is wet."),
+    }
+)
+_SURGE = "The flow starts and stops in turn. A list gives each cycle's length, and its last one repeats."
+_CUTOFF = "The flow stops for good at the first of these."
+
+GATE_KEYS = Keys(
+    {
+        "level": Key(series(LENGTH), "The elevation of the water in the supply.", REQUIRED),
+        "width": Key(
+            quantity(LENGTH, above=0), "Of the opening; along a line, of all the openings together.", REQUIRED
+        ),
+        "opening": Key(quantity(LENGTH, above=0), "Its height above the ground or the bed.", REQUIRED),
+        "coefficient": Key(quantity(NUMBER, above=0, at_most=1), "Of discharge.", 0.6),
+    }
+)
+
+INFLOW_KEYS = Keys(
+    {
+        "name": Key(NAME, "Heads its columns in series.csv. Default: inflow0, inflow1 and so on."),
+        "at": Key(kinds.several(_length, "[x, y]", 2), "A point; or give `line`."),
+        "line": Key(kinds.LINE, "Shared by length among the faces under it, or evenly among the channels it meets."),
+        "into": Key(choice("surface", "channel"), "What takes the water.", "surface"),
+        "rate": Key(series(DISCHARGE, at_least=0), "The hydrograph."),
+        "gate": Key(GATE_KEYS, "A gate, whose flow depends on the levels on its two sides."),
+        "surge": Key(fieldwork.SURGE, _SURGE),
+        "cutoff": Key(CUTOFF_KEYS, _CUTOFF),
+    },
+    repeated=True,
+    one_of=("rate", "gate"),
 )
 
 FORCING_KEYS = Keys(
@@ -386,6 +463,8 @@ BOUNDARY_KEYS = Keys(
             field(PER_TIME, above=0), "Flux per metre of head above `value`.", REQUIRED, ("type", ("leaky",))
         ),
         "slope": Key(field(NUMBER, above=0), "Friction slope. Default: the bed's.", None, ("type", ("normal-depth",))),
+        "surge": Key(fieldwork.SURGE, _SURGE, None, ("type", ("inflow",))),
+        "cutoff": Key(CUTOFF_KEYS, _CUTOFF, None, ("type", ("inflow",))),
     },
     repeated=True,
 )
@@ -404,6 +483,19 @@ SOLVER_KEYS = Keys(
         "integrator": Key(choice("bdf", "cvode"), "How time is stepped. A steady state needs neither.", "bdf"),
         "cvode_library": Key(choice("scikit-sundae", "scikits-odes"), "The binding of CVODE.", "scikit-sundae"),
         "tolerance": Key(quantity(NUMBER, at_least=1e-12, at_most=0.1), "Smaller is more exact.", 1e-4),
+        "nonlinear": Key(choice("newton", "picard"), "How each step is solved.", "newton", ("integrator", ("bdf",))),
+        "relaxation": Key(
+            quantity(NUMBER, at_least=0.1, at_most=1),
+            "The share of each update taken.",
+            0.8,
+            ("nonlinear", ("picard",)),
+        ),
+        "coupling": Key(
+            choice("full", "iterative", "time-lagged"),
+            "Surface and soil are solved together; in turn until they agree; or in turn once.",
+            "full",
+            ("integrator", ("bdf",)),
+        ),
     }
 )
 
@@ -422,10 +514,13 @@ CASE_KEYS = Keys(
         "time": Key(TIME_KEYS, "The period and the output times.", REQUIRED),
         "mesh": Key(MESH_KEYS, "The plan mesh and the ground.", REQUIRED),
         "surface": Key(SURFACE_KEYS, "Overland flow. Without it, all rain enters the soil."),
-        "subsurface": Key(SUBSURFACE_KEYS, "Flow in the soil. Without it, the ground is impervious."),
+        "subsurface": Key(SUBSURFACE_KEYS, "Flow in the soil. Without it or [infiltration], the ground is impervious."),
+        "infiltration": Key(INFILTRATION_KEYS, "An empirical law, in place of [subsurface]."),
         "soil": Key(SOIL_KEYS, "The materials of the subsurface."),
         "forcing": Key(FORCING_KEYS, "Water from above, and the demand for it.", {}),
         "boundary": Key(BOUNDARY_KEYS, "Open boundaries. The domain is closed wherever none applies."),
+        "inflow": Key(INFLOW_KEYS, "Water let in at points, along lines or through gates."),
+        "irrigation": Key(IRRIGATION_KEYS, "What the irrigation in summary.json is judged against."),
         "weather": Key(WEATHER_KEYS, "Adds Penman's and Penman-Monteith's evaporation to the potential one."),
         "snow": Key(SNOW_KEYS, "A temperature-index snowpack. Needs [weather]."),
         "channel": Key(CHANNEL_KEYS, "Channels, on edges of the mesh."),

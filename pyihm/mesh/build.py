@@ -21,6 +21,7 @@ _COMPANIONS = {
     "outlet": ("stream_area", *_TRIANGLE_KEYS),
     "dem": (),
     "nodes": ("faces",),
+    "grid": (),
     "file": (),
 }
 
@@ -43,6 +44,9 @@ def build_terrain(keys: Section, outlines: Sequence[Any], points: Sequence[Any],
             if "faces" not in keys:
                 raise keys.fault("faces", "is required with `nodes`")
             nodes, faces, source = keys.nodes, keys.faces, "faces"
+        elif source == "grid":
+            rows, columns, _ = keys.grid.shape
+            nodes, faces = keys.grid.reshape(rows * columns, -1), _quads(rows, columns)
         elif source == "file":
             from pyihm.mesh.files import read_mesh
 
@@ -105,10 +109,14 @@ def _rectangle(keys: Section) -> list[float]:
     return keys.rectangle
 
 
+def _quads(rows: int, columns: int) -> Integers:
+    """Between nodes that are numbered along each row in turn, and in the same order."""
+    corner = (np.arange(rows - 1)[:, None] * columns + np.arange(columns - 1)).reshape(-1, 1)
+    return corner + np.array([0, 1, columns + 1, columns])
+
+
 def _grid(x: Floats, y: Floats) -> tuple[Floats, Integers]:
-    """Quads numbered along x, then along y."""
-    corner = (np.arange(len(y) - 1)[:, None] * len(x) + np.arange(len(x) - 1)).reshape(-1, 1)
-    return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), corner + np.array([0, 1, len(x) + 1, len(x)])
+    return np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2), _quads(len(y), len(x))
 
 
 def _from_dem(keys: Section) -> tuple[Floats, Integers, Floats]:

@@ -11,7 +11,7 @@ from pyihm._version import __version__
 from pyihm.arrays import Floats, Integers
 from pyihm.case.problems import BadValue
 from pyihm.mesh.plan import Polygons
-from pyihm.variables import GEOMETRY, VARIABLES, Variable
+from pyihm.variables import GEOMETRY, TIMINGS, VARIABLES, Variable
 
 RESULTS_FORMAT = 1
 DIMENSIONS = {"face": ("face",), "cell": ("layer", "face"), "channel": ("channel",)}
@@ -91,7 +91,7 @@ class FieldsWriter:
             if name not in file.variables:
                 self._declare_field(name, GEOMETRY[name], ())
         for name in names:
-            self._declare_field(name, VARIABLES[name], ("time",))
+            self._declare_field(name, (VARIABLES | TIMINGS)[name], () if name in TIMINGS else ("time",))
 
         x, y = polygons.map_nodes.T
         fixed = {"mesh": 0, "face_nodes": face_nodes, "node_x": x, "node_y": y, **geometry}
@@ -120,7 +120,7 @@ class FieldsWriter:
         record = self.frames
         for name, values in frame.items():
             if name in self._file.variables:  # a resumed file may be of an earlier release
-                self._file[name][record] = values
+                self._file[name][... if name in TIMINGS else record] = values
         self._file.sync()
 
     def close(self) -> None:

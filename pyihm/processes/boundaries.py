@@ -8,6 +8,7 @@ from pyihm.arrays import Floats, Mask
 from pyihm.case.problems import Problems
 from pyihm.case.sections import Section
 from pyihm.case.values import EVERYWHERE, Places
+from pyihm.processes.valves import valve
 from pyihm.system import Input
 
 # What a script or a coupler can set on each type of boundary.
@@ -30,9 +31,11 @@ class Patch:
         if keys.value is not None:
             self._value = Input(keys.value, places, adds=INPUTS[self.type].startswith("added"))
             self.inputs[f"{self.name}.{INPUTS[self.type]}"] = self._value
+        self._valve = valve(keys, places) if self.type == "inflow" else None
+        self.inputs |= {f"{self.name}.open": self._valve} if self._valve else {}
 
     def value_at(self, time: float) -> Floats:
-        return self._value.at(time)
+        return self._value.at(time) * self._valve.compact(time) if self._valve else self._value.at(time)
 
 
 def select_patches(

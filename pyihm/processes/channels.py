@@ -13,6 +13,7 @@ from pyihm.mesh.network import Network
 from pyihm.processes.boundaries import Patch
 from pyihm.processes.conductances import apply_tensor
 from pyihm.processes.ground import GroundFlow
+from pyihm.processes.intake import IntakeFlow
 from pyihm.processes.overland import DEPTH_SCALE, SCALE_PER_DEPTH, take_back
 from pyihm.system import Flow, Handed, Layout, Process, Snapshot, Split, Store
 
@@ -25,6 +26,7 @@ TIE = np.dtype(
         ("to", float, 2),
     ]
 )
+SIDEWAYS = (Tie.WEIR, Tie.SOAK, Tie.BANK)
 OUTLETS = {"depth": Tie.DEPTH, "normal-depth": Tie.NORMAL_DEPTH, "critical-depth": Tie.CRITICAL_DEPTH}
 # A triangular section is this wide at its bottom (m), so that a dry one can store a first drop.
 NARROWEST = 1e-4
@@ -48,11 +50,11 @@ class ChannelFlow(Process):
         network: Network,
         patches: Sequence[Patch],
         surface: Section | None,
-        ground: GroundFlow | None,
+        ground: GroundFlow | IntakeFlow | None,
     ) -> None:
         super().__init__()
         self.network, self._layout, self._slots = network, layout, slice(first, first + network.count)
-        self._datum, self._offset = network.terrain.datum, layout.faces * layout.height + first
+        self._datum, self.first_unknown = network.terrain.datum, layout.faces * layout.height + first
         self._width, side_slope = network.value("width"), network.value("side_slope")
         for segment in np.flatnonzero(self._width + side_slope == 0)[:1]:
             raise network.entry_of(segment).fault("width", "may be 0 only with a side_slope, for a triangular section")
@@ -107,12 +109,16 @@ class ChannelFlow(Process):
         ]
         self.variables = {"channel_depth": self._depth}
         self.fluxes = {"channel_discharge": self._discharge}
+        self._into_soil = np.flatnonzero(np.isin(self.ties["law"], (Tie.BANK, Tie.SOAK)))
+        self.tallies = {"infiltration": self._infiltration} if ground else {}
         self.setters = {"channel_depth": self._set_depth}
 
     def _reaches(self) -> np.ndarray:
         network, (own, other) = self.network, self.network.links.T
         factor, level = 2 / (network.length[own] + network.length[other]), network.bed[other] - self._datum
-        return _ties(Tie.REACH, own, other=self._offset + other, factor=factor, level=level, to=network.midpoint[other])
+        return _ties(
+            Tie.REACH, own, other=self.first_unknown + other, factor=factor, level=level, to=network.midpoint[other]
+        )
 
     def _weirs(self, surface: Section | None) -> list[np.ndarray]:
         """The crest is the face's own ground, so that no water is trapped behind a bank that the mesh invents."""
@@ -126,10 +132,16 @@ class ChannelFlow(Process):
         level, to = terrain.at_faces[face] - self._datum, terrain.mesh.centre[face]
         return [_ties(Tie.WEIR, own, other=face * self._layout.height, level=level, to=to, **shape)]
 
-    def _banks(self, ground: GroundFlow | None) -> list[np.ndarray]:
+    def _soaks(self) -> np.ndarray:
+        network, mesh, (own, face) = self.network, self.network.terrain.mesh, self.network.banks
+        length = (network.length / np.bincount(own))[own]
+        spacing = mesh.area[face] / np.bincount(face, length)[face]
+        return _ties(Tie.SOAK, own, other=2 * face + 1, cell=face, factor=length, height=spacing, to=mesh.centre[face])
+
+    def _banks(self, ground: GroundFlow | IntakeFlow | None) -> list[np.ndarray]:
         """Each bank touches the layers above the bed; the lowest of them also has half of the bed."""
-        if ground is None:
-            return []
+        if not isinstance(ground, GroundFlow):
+            return [self._soaks()] if ground else []
         network, layers, mesh = self.network, ground.layers, ground.layers.mesh
         segment, faces = network.banks
         # Layers follow the ground, so the bed lies as far below the face's ground as it does below the banks.
@@ -169,11 +181,15 @@ class ChannelFlow(Process):
     def _supply(self, segments: Integers) -> Floats:
         return -self._supplied[segments]
 
+    def _infiltration(self) -> Floats:
+        face = self.ties["other"][self._into_soil] // self._layout.height
+        return np.bincount(face, self._flow[self._into_soil], self._layout.faces).astype(float)
+
     def _depth(self, state: Snapshot) -> Floats:
         return self._layout.split(state.u).tail[self._slots]
 
     def _discharge(self) -> Floats:
-        onward = (self.ties["law"] != Tie.WEIR) & (self.ties["law"] != Tie.BANK)
+        onward = ~np.isin(self.ties["law"], SIDEWAYS)
         return np.bincount(self.ties["own"][onward], self._flow[onward], self.network.count).astype(float)
 
     def _set_depth(self, u: Split, depth: Floats, changed: Mask) -> None:
@@ -196,11 +212,12 @@ class ChannelFlow(Process):
         held = water.tail[self._slots]
         if held.min() >= 0:
             return True
-        banks = self.ties[self.ties["law"] == Tie.BANK]
+        banks = self.ties[self._into_soil]
         if not len(banks):
             return take_back(held)
         overdraft = np.minimum(held, 0.0)
         segment, last = np.unique(banks["own"][::-1], return_index=True)
         np.add.at(water.columns.reshape(-1), banks["other"][::-1][last], overdraft[segment])
+        np.add.at(handed.infiltrated, banks["other"][::-1][last] // self._layout.height, overdraft[segment])
         held -= overdraft
         return True

@@ -44,7 +44,7 @@ class Gauge(Process):
             )
         if channels and keys.on in ("all", "channel"):
             start, end = channels.network.midpoint[channels.ties["own"]], channels.ties["to"]
-            lateral = np.isin(channels.ties["law"], (Tie.WEIR, Tie.BANK))[:, None] & (keys.on == "channel")
+            lateral = np.isin(channels.ties["law"], (Tie.WEIR, Tie.SOAK, Tie.BANK))[:, None] & (keys.on == "channel")
             self._count(keys.known_as, start, np.where(lateral, start, end), channels.carried, True)
         if not self.flows:
             raise keys.fault("line", f'crosses no flow path of the mesh, with on = "{keys.on}"')

@@ -11,7 +11,8 @@ import numpy as np
 from pyihm.arrays import Floats
 from pyihm.solvers.dense_output import Span
 from pyihm.solvers.integrator import Integrator
-from pyihm.solvers.newton import Newton, Solution, Step
+from pyihm.solvers.newton import Method, Solution, Step
+from pyihm.solvers.splitting import LEVELS
 from pyihm.system import Snapshot, System
 
 SAFETY, MOST_GROWTH, MOST_SHRINKING = 0.85, 2.0, 0.2
@@ -30,9 +31,12 @@ class Bdf(Integrator):
     # What changes from step to step. Each is replaced and never altered in place, so a copy of these is a save.
     _STATE = ("span", "_points", "_slopes", "_owed", "_proposed", "_proposed_first", "_peak_crossing", "_since_jump")
 
-    def __init__(self, system: System, tolerance: float, duration: float) -> None:
+    def __init__(self, system: System, tolerance: float, duration: float, method: Method) -> None:
         super().__init__(system, tolerance, duration)
-        self._newton, self._shifted = Newton(system, self.effort), system.engine.vectors.shifted
+        self._newton, self._shifted = (
+            LEVELS[method.coupling](system, self.effort, method),
+            system.engine.vectors.shifted,
+        )
         self._least_volume = 1e-3 * system.scale.sum()  # m3; keeps the scales of the series above zero
         self._proposed, self._peak_crossing, self._since_jump = np.inf, 0.0, 0
         self._proposed_first = 0.0  # what the first step after the last jump could have been

@@ -1,11 +1,12 @@
 """Newton-Krylov solution of one implicit step: M(u) - history = gamma F(u)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from pyihm._kernels.krylov import Gmres
-from pyihm.arrays import Floats
+from pyihm.arrays import Floats, Mask
 from pyihm.solvers.integrator import Effort
 from pyihm.system import System
 
@@ -19,7 +20,17 @@ BUDGET_SHARE, STORAGE_ROUNDING = 1e-11, 1e-16
 LARGEST_SCALING = 2e-3
 MOST_ITERATIONS = 60
 ROUGH_ITERATIONS = 2  # the first ones may leave small terms out of the Jacobian
+PICARD_PATIENCE = 4  # times Newton's, as it converges only linearly
 LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS = 0.02, 200
+
+
+@dataclass(frozen=True)
+class Method:
+    """The case's choice of nonlinear solver."""
+
+    picard: bool = False
+    relaxation: float = 1.0
+    coupling: str = "full"
 
 
 @dataclass
@@ -44,56 +55,78 @@ class Solution:
 
 
 class Newton:
-    def __init__(self, system: System, effort: Effort) -> None:
-        self.system, self.engine, self.effort = system, system.engine, effort
+    """Or modified Picard, which differs only in its matrix and in taking a share of each update."""
+
+    def __init__(self, system: System, effort: Effort, method: Method) -> None:
+        self.system, self.engine, self.effort, self._method = system, system.engine, effort, method
         self._row_weight = 1 / system.scale
         self._gmres = Gmres(self.engine, self._row_weight)
         self._residual, self._change = np.zeros((2, self.engine.size))
+        self._pace = PICARD_PATIENCE if method.picard else 1
+        self.still: Mask | None = None  # unknowns that are not to move, and whose equations are left out
 
     def solve(self, step: Step, u: Floats, tolerance: float, patience: int) -> Solution | None:
-        """Iterate from the guess u: `patience` times, and then while the residual still falls fast.
+        """From the guess u. On success the engine is left linearised at the solution."""
+        for iteration, (iterate, stalled) in enumerate(self.iterates(step, u, patience), 1):
+            if solution := self.accept(iterate, step, tolerance, stalled):
+                solution.iterations = -(-iteration // self._pace)
+                return solution
+        return None
 
-        On success the engine is left linearised at the solution."""
-        system = self.system
-        length = self._measure(u, step, exact=True)
-        lengths = [length]
-        for iteration in range(1, MOST_ITERATIONS + 1):
-            if not np.isfinite(length):
-                return None
-            system.factor(u, step.gamma)
+    def iterates(self, step: Step, u: Floats, patience: int) -> Iterator[tuple[Floats, bool]]:
+        """Each iterate, and whether the residual has stalled: `patience` of them, and more while it falls fast."""
+        lengths, pace = [self._measure(u, step, exact=True)], self._pace
+        for iteration in range(1, pace * MOST_ITERATIONS + 1):
+            if not np.isfinite(lengths[-1]):
+                return
+            self.system.factor(u, step.gamma, self.still)
             rough = iteration <= ROUGH_ITERATIONS
             count, _ = self._gmres.solve(self._residual, LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS, rough, self._change)
             self.effort.newton_iterations += 1
             self.effort.linear_iterations += count
             u, length = self._search_line(u, step, max(lengths[-3:]))
-            stalled = length > 0.5 * lengths[-1]
             lengths.append(length)
-            if np.isfinite(length) and (solution := self._accept(u, step, tolerance, stalled)):
-                solution.iterations = iteration
-                return solution
-            if iteration >= patience and min(lengths[-2:]) > 0.3 * min(lengths[:-3]):
-                break
-        return None
+            if np.isfinite(length):
+                yield u, length > 0.5 ** (1 / pace) * lengths[-2]
+            if iteration >= pace * patience and min(lengths[-2:]) > 0.3 * min(lengths[: -3 * pace]):
+                return
+
+    def linearise(self, u: Floats, step: Step) -> None:
+        """Make ready to `accept` a u that was found some other way."""
+        self._measure(u, step, exact=True)
+        self.system.factor(u, step.gamma)
+        self.engine.precondition(self._residual, self._change)
 
     def _measure(self, u: Floats, step: Step, exact: bool = False) -> float:
-        self.engine.evaluate(u, exact)
-        return self.engine.residual(step.history, step.gamma, self._row_weight, self._residual)
+        self.engine.evaluate(u, exact, self._method.picard)
+        length = self.engine.residual(step.history, step.gamma, self._row_weight, self._residual)
+        if self.still is None:
+            return length
+        self._residual[self.still] = 0.0
+        return float(np.sqrt(np.square(self._residual * self._row_weight).sum()))
 
     def _search_line(self, u: Floats, step: Step, ceiling: float) -> tuple[Floats, float]:
         """Shorten the update until the residual is below its recent high. It may rise on the way past a kink."""
+        if self.still is not None:
+            self._change[self.still] = 0.0
         for share in (1.0, 0.5, 0.2, 0.05):
-            trial = self.engine.update(u, self._change, share)
+            trial = self.engine.update(u, self._change, share * self._method.relaxation)
             length = self._measure(trial, step)
             if length <= ceiling:
                 break
         return trial, length
 
-    def _accept(self, u: Floats, step: Step, tolerance: float, stalled: bool) -> Solution | None:
-        system, engine, norms = self.system, self.engine, self.system.norms
-        size, worst = norms.misfit(
-            self._residual, engine.water, engine.leak, tolerance / step.gamma, HEAD_ROUNDING / step.gamma
+    def is_close(self, step: Step, tolerance: float) -> bool:
+        """Whether the last residual is small beside the error that the step may make."""
+        engine, gamma = self.engine, step.gamma
+        size, worst = self.system.norms.misfit(
+            self._residual, engine.water, engine.leak, tolerance / gamma, HEAD_ROUNDING / gamma
         )
-        if size > MEAN_SHARE or worst > WORST_SHARE:
+        return size <= MEAN_SHARE and worst <= WORST_SHARE
+
+    def accept(self, u: Floats, step: Step, tolerance: float, stalled: bool) -> Solution | None:
+        system, engine, norms = self.system, self.engine, self.system.norms
+        if not self.is_close(step, tolerance):
             return None
         # Saturated soil stores too little for its residual to show an error in head.
         weight = norms.error_weight(u, engine.capacity, engine.water)

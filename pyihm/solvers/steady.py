@@ -6,7 +6,7 @@ Every step conserves water, so a closed domain comes to rest with what it starte
 import numpy as np
 
 from pyihm.solvers.integrator import Effort
-from pyihm.solvers.newton import Newton, Step
+from pyihm.solvers.newton import Method, Newton, Step
 from pyihm.system import Snapshot, System
 
 FIRST_STEP, LONG_STEP, LONGEST_STEP = 100.0, 1e9, 1e17  # s
@@ -18,9 +18,9 @@ MOST_STEPS, PATIENCE = 3000, 20
 TRAVEL_TOLERANCE = 1e-3
 
 
-def solve_steady(system: System, state: Snapshot, tolerance: float, effort: Effort) -> Snapshot:
+def solve_steady(system: System, state: Snapshot, tolerance: float, effort: Effort, method: Method) -> Snapshot:
     """The steady state under the forcing at 0 s, from the first guess `state`."""
-    newton, first = Newton(system, effort), effort.steps + effort.rejected_steps
+    newton, first = Newton(system, effort, method), effort.steps + effort.rejected_steps
     system.force(np.nextafter(0.0, 1.0))
     u, water, owed = state.u, state.water, np.zeros(len(system.stores))
     size, elapsed, accuracy = FIRST_STEP, 0.0, max(TRAVEL_TOLERANCE, tolerance)

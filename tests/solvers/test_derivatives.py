@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pyihm._kernels.arrays import HAS_OPENMP
-from support import LOAM, ROUGH, SAND, distorted, hillslope, run
+from support import LAWS, LOAM, ROUGH, SAND, distorted, hillslope, run
 
 import pyihm
 
@@ -80,6 +80,18 @@ def test_jacobian_vector_products_match_finite_differences(shape, wave, scheme, 
 @pytest.mark.parametrize("seed", range(4))
 def test_so_do_those_of_watersheds(model, seed):
     check_derivatives(watershed(("triangles", "quads")[seed % 2], model), (0.5, 1.0)[seed // 2], seed)
+
+
+@pytest.mark.filterwarnings("ignore::pyihm.CaseWarning")
+@pytest.mark.parametrize("law", LAWS.values(), ids=LAWS)
+def test_so_do_those_of_irrigation(law):
+    case = {
+        key: value for key, value in watershed("mixed", "richards").items() if key not in ("subsurface", "soil", "well")
+    }
+    case["boundary"] = [keys for keys in case["boundary"] if keys["on"] in ("overland", "channel")]
+    gate = {"width": 0.5, "opening": 0.002, "level": "z + 0.05"}
+    case["inflow"] = [{"at": [2, 2], "gate": gate}, {"at": [5, 3], "into": "channel", "gate": gate}]
+    check_derivatives(case | {"infiltration": law}, 1.0, 3)
 
 
 def check_derivatives(case, spread, seed):

@@ -3,6 +3,7 @@
 The authors' PIHM 1.0 deck gives the mesh, the channel, the roughness and the rain. The soil and the critical-depth
 outlet are the paper's. Two things were **fitted** to the six runoff ratios, by trial and on these same data: the
 start, with the water table at the bedrock, and a steady potential evapotranspiration of 4 mm/d (3 and 5 were tried).
+A segment counts as flowing from 0.3 L/s, and a face as saturated with its water table within 1 cm of the ground.
 """
 
 import numpy as np
@@ -21,12 +22,12 @@ PAPER = {
 FITTED = {"subsurface.initial": {"water_table_depth": 1.1}, "forcing.potential_evapotranspiration": "4 mm/d"}
 STARTS = np.array([0, 8655, 18735, 25935, 31770, 37485]) // 15  # the rows at which the irrigations begin
 ENDS = STARTS + 24
-FLOWING = 1e-5  # m3/s
+FLOWING = 3e-4  # m3/s
 
 
 def validate(study: Study) -> None:
     observed = study.read("data/watersheds/shalehills_1974/observed_event_totals.csv", "the whole case")
-    if observed is None:
+    if observed is None or study.too_long():
         return
     results = study.run_deck("shalehills_1974", PAPER | FITTED)
     series, fields, bounds = results.series, results.fields, [*STARTS, -1]
@@ -60,10 +61,9 @@ def validate(study: Study) -> None:
     bars.set(title="Runoff ratio", xlabel="Event", ylabel="%")
     storage = series["storage_subsurface_m3"]
     recovery.plot(days, storage, label="Dry start")
-    if not study.fast:
-        wet_start = {"subsurface.initial": {"water_table_depth": 0.2}, "time.fields_every": None}
-        other = study.run_deck("shalehills_1974", PAPER | FITTED | wet_start).series["storage_subsurface_m3"]
-        recovery.plot(days, other, label="Water table at 0.2 m")
-        left = 100 * (other - storage)[STARTS[3]] / (other - storage)[0]
-        study.report("What is left of the difference between a wet start and a dry one, by event 4", left, "%")
+    wet_start = {"subsurface.initial": {"water_table_depth": 0.2}, "time.fields_every": None}
+    other = study.run_deck("shalehills_1974", PAPER | FITTED | wet_start).series["storage_subsurface_m3"]
+    recovery.plot(days, other, label="Water table at 0.2 m")
+    left = 100 * (other - storage)[STARTS[3]] / (other - storage)[0]
+    study.report("What is left of the difference between a wet start and a dry one, by event 4", left, "%")
     recovery.set(title="Water in the soil", xlabel="Time, d", ylabel="m3")
