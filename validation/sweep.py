@@ -166,9 +166,14 @@ def attempt(case: dict[str, Any], most_steps: float = np.inf, most_seconds: floa
     with warnings.catch_warnings(action="ignore", category=pyihm.CaseWarning):
         model = pyihm.Model(case, threads=1)
     simulation, began, failure = model._simulation, time.process_time(), ""
-    effort = simulation.integrator.effort
+    effort, height = simulation.integrator.effort, np.ptp(model["cell_z"]) + model["cell_thickness"].max()
+    driest = min(model["pressure_head"].min(), simulation.case.subsurface.minimum_head)
 
     def watch() -> None:
+        # A run can finish with its water intact and still have been unstable on the way.
+        pressure = model["pressure_head"]
+        if pressure.min() < 2 * (driest - height) or pressure.max() > 2 * (height + model["water_depth"].max()) + 1:
+            raise pyihm.SolverError(f"heads from {pressure.min():.3g} to {pressure.max():.3g} m at {model.time:.6g} s")
         if effort.steps + effort.rejected_steps > most_steps or time.process_time() - began > most_seconds:
             raise pyihm.SolverError(f"over the limit at {model.time:.6g} of {model.end_time:.6g} s")
 
