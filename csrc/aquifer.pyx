@@ -9,7 +9,7 @@ the ground, the depth of the water table and h_u are both negative, so a column 
 """
 
 cimport cython
-from libc.math cimport pow, sqrt
+from libc.math cimport sqrt
 
 from pyihm._kernels.arrays cimport borrow, index, vector_loop
 from pyihm._kernels.dual cimport Dual, fixed, line, minus, over, plus, rounded, through, times, unknown, within
@@ -28,10 +28,10 @@ cdef double COUPLING_LENGTH = 0.01
 # Two layers: each metre of fall drains at least this share of the pores, also above the ground (PIHM's epsilon).
 cdef double LEAST_YIELD = 0.02
 LEAST_YIELD_SHARE = LEAST_YIELD
-# Eq. 22 is 0/0 with the water table at the ground: a saturated slab this thick (m) joins the unsaturated zone,
-# and this is added to the denominator.
+# Eq. 22 is 0/0 with the water table at the ground, so this much air (m) is added to its denominator.
+cdef double LEAST_AIR = 1e-3
+# So is the saturation above the water table, unless a saturated slab this thick (m) joins it.
 cdef double SLAB = 0.05
-cdef double LEAST_CONTRAST = 0.1
 # Flows out of the saturated zone stop over its last metres.
 cdef double LAST_WATER = 0.01
 LAST_WATER_DEPTH = LAST_WATER
@@ -51,7 +51,6 @@ cdef struct Column:
     double ks  # vertical, m/s
     double entry_ks  # at the ground, with macropores; 0 if sealed
     double exit_ks  # the same for exfiltration
-    double exponent  # kr = saturation^exponent
     double macropore_foot  # m above the base
     double macropore_gain  # what they add to the lateral conductivity, over it
     double root_depth
@@ -164,7 +163,7 @@ cdef class Aquifer(SoilCells):
         cdef Dual hanging = through(self.hanging(face, signed_depth.value), signed_depth)
         cdef Dual moisture = unknown(u[self.top - 1], MOISTURE) if self.two_layer else hanging
         cdef Dual reach = within(signed_depth, -1e300 if self.two_layer else 0.0, column.thickness)
-        cdef Dual saturation = saturation_of(minus(reach, moisture), depth)
+        cdef Dual saturation = line(-1.0, over(minus(reach, moisture), line(1.0, depth, SLAB)), 1.0)
         cdef Dual has_water = rounded(height, LAST_WATER)
         cdef Dual pond = unknown(u[0], DEPTH) if self.has_surface else fixed(0.0)
         cdef Dual ponded = through(ponded_share(pond.value), pond)
@@ -194,7 +193,9 @@ cdef class Aquifer(SoilCells):
         cdef Dual from_table = times(times(demand, line(-1.0, above, 1.0)), has_water)
         cdef Dual sinking
         if self.two_layer:
-            sinking = recharge(column, saturation, saturation_of(minus(reach, hanging), depth))
+            # Eq. 22, downward: Ks in a full column and 0 at equilibrium.
+            sinking = over(line(column.area * column.ks, minus(moisture, hanging), 0.0),
+                           line(1.0, within(minus(reach, hanging), 0.0, 1e300), LEAST_AIR))
             sinking = times(sinking, has_water) if sinking.value < 0.0 else sinking
             flows.into_moisture = minus(minus(entering, sinking), from_moisture)
             flows.into_table = minus(sinking, from_table)
@@ -230,22 +231,32 @@ cdef class Aquifer(SoilCells):
             out[face * self.height + 1] += self.flows[face].by_rain * self.rain[self.faces + face]
 
     cdef void couple(self, Couplings* matrix) noexcept nogil:
-        """Only a tridiagonal fits, so a flow's slope by an unknown two slots away is left to GMRES."""
+        """With two layers, flows follow the air in the column. They make a tridiagonal with the signs of diffusion
+        only if the upper unknown is the height of all the water, h_u plus the table's."""
         cdef index face, at, first = self.top - self.two_layer
         cdef const Flows* flows
         cdef int entered = <int>MOISTURE if self.two_layer else <int>TABLE
+        cdef double returned, rising, pores
         for face in range(self.faces):
-            at, flows = face * self.height, self.flows + face
+            at, flows, returned = face * self.height, self.flows + face, 0.0
             if self.has_surface:
                 matrix.down[at] = max(flows.infiltration.by[<int>DEPTH], 0.0)
-                matrix.up[at] = max(-flows.infiltration.by[entered], 0.0)
+                matrix.up[at] = returned = max(-flows.infiltration.by[entered], 0.0)
             if self.two_layer:
+                pores = self.column[face].area * self.column[face].drainable * matrix.per_gamma
+                rising = max(flows.into_moisture.by[<int>TABLE] - flows.into_moisture.by[<int>MOISTURE], 0.0)
                 matrix.down[at + first] = max(flows.into_table.by[<int>MOISTURE], 0.0)
-                matrix.up[at + first] = max(flows.into_moisture.by[<int>TABLE], 0.0)
                 matrix.own[at + first] += max(-flows.into_moisture.by[<int>MOISTURE] - matrix.down[at + first]
-                                              - (matrix.up[at] if self.has_surface else 0.0), 0.0)
-            matrix.own[at + self.top] += max(-flows.into_table.by[<int>TABLE]
-                                             - (matrix.up[at + self.top - 1] if self.top > 0 else 0.0), 0.0)
+                                              - returned, 0.0)
+                matrix.up[at + first], returned = rising + pores, rising
+                matrix.own[at + self.top] -= pores
+            matrix.own[at + self.top] += max(flows.into_table.by[<int>MOISTURE] - flows.into_table.by[<int>TABLE]
+                                             - returned, 0.0)
+
+    cdef void restate(self, double* x) noexcept nogil:
+        cdef index face
+        for face in range(self.faces if self.two_layer else 0):
+            x[face * self.height + self.top - 1] -= x[face * self.height + self.top]
 
     cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
         """A full enslaved column stores almost nothing, so a linear model lets its water table fall far too fast."""
@@ -283,29 +294,9 @@ cdef vector_loop evaluate_columns(Aquifer self, Part part) noexcept nogil:
         self.evaluate_column(face, part.given + face * self.height, part.out + face * self.height)
 
 
-cdef inline Dual saturation_of(Dual air, Dual depth) noexcept nogil:
-    return line(-1.0, over(air, line(1.0, depth, SLAB)), 1.0)
-
-
 cdef inline Dual share_of(Dual x, double low, double high) noexcept nogil:
     return within(line(1.0 / (high - low), x, -low / (high - low)), 0.0, 1.0)
 
 
 cdef inline double along(Dual flow, const double* change) noexcept nogil:
     return flow.by[0] * change[0] + flow.by[1] * change[1] + flow.by[2] * change[2] + flow.by[3] * change[3]
-
-
-cdef inline Dual relative_conductivity(Dual saturation, double exponent) noexcept nogil:
-    if saturation.value >= 1.0:
-        return line(exponent, saturation, 1.0 - exponent)
-    if saturation.value <= 0.0:
-        return fixed(0.0)
-    cdef double kr = pow(saturation.value, exponent)
-    return through(Sloped(kr, exponent * kr / saturation.value), saturation)
-
-
-cdef inline Dual recharge(const Column* column, Dual saturation, Dual at_rest) noexcept nogil:
-    """m3/s downward: Ks in a full column and 0 at equilibrium. With an exponent of 1 this is Eq. 22."""
-    cdef Dual rest = relative_conductivity(at_rest, column.exponent)
-    cdef Dual excess = minus(relative_conductivity(saturation, column.exponent), rest)
-    return line(column.area * column.ks, over(excess, line(-1.0, within(rest, 0.0, 1.0), 1.0 + LEAST_CONTRAST)), 0.0)
