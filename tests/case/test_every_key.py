@@ -1,0 +1,228 @@
+"""Every key of the schema changes some result. A new key fails here until it has an entry."""
+
+import contextlib
+import functools
+import warnings
+
+import numpy as np
+import pytest
+from support import LOAM, write_case
+
+import pyihm
+from pyihm.bmi import BmiIHM
+from pyihm.case.reader import with_changes
+from pyihm.case.schema import CASE_KEYS
+from pyihm.case.sections import Keys
+
+LOW_SIDE = "x < 1e-6"
+SHEET = {
+    "time": {"end": 300, "output_every": 100},
+    "mesh": {"rectangle": [0, 0, 12, 8], "cells": [3, 2], "elevation": "2 + 0.05*x + 0.02*y"},
+    "surface": {"manning": [0.05, 0.1], "initial_depth": 0.002},
+    "forcing": {"rain": "60 mm/h"},
+    "boundary": [{"name": "outlet", "on": "overland", "where": LOW_SIDE, "type": "normal-depth"}],
+    "gauge": [{"line": [[4, 0], [4, 8]]}],
+    "probe": [{"name": "probe", "at": [5, 3], "variable": "water_depth"}],
+    "solver": {"tolerance": 1e-2},
+}
+LAYERS = {"layers": [{"count": 3, "thickness": 0.2}], "initial": {"water_table_depth": 0.35}}
+GROUND = SHEET | {"subsurface": LAYERS, "soil": [LOAM | {"ks": [2e-5, 1e-5, 3e-6]}]}
+SQUARE, LINE = [[5, 3], [7, 3], [7, 5], [5, 5]], [[12, 4], [0, 4]]
+WEATHER = {"air_temperature": 10, "relative_humidity": 0.5, "wind_speed": 2, "solar_radiation": 400}
+
+
+def like(case, **changes):
+    """Underscores in pairs stand for the dots of a key."""
+    return with_changes(case, {key.replace("__", "."): value for key, value in changes.items()})
+
+
+def soil(curve, **keys):
+    return like(GROUND, soil=[{"curve": curve, "theta_r": 0.05, "theta_s": 0.4, "ks": 1e-5, **keys}])
+
+
+STILL = like(SHEET, time={"end": 1e-3}, gauge=None, probe=None, boundary=None)  # for keys that shape the mesh
+TRIANGLES = like(STILL, mesh={"rectangle": [0, 0, 12, 8], "max_area": 12, "elevation": 0})
+VALLEY = like(STILL, mesh={"outlet": [105, 5], "max_area": 3000, "elevation": {"file": "valley.asc"}})
+STREAMS = like(VALLEY, channel=[{"width": 1, "depth": 0.3, "manning": 0.04}])
+NODES = like(STILL, mesh={"nodes": [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]], "faces": [[0, 1, 2], [0, 2, 3]]})
+LUMPED = like(
+    GROUND,
+    subsurface={"model": "two-layer", "thickness": 1, "initial": {"water_table_depth": 0.3}},
+    soil__0__macropore_depth=0.5,
+    soil__0__macropore_fraction=0.01,
+    soil__0__macropore_ks=1e-3,
+)
+DRYING = like(GROUND, surface__initial_depth=0, forcing={"potential_evapotranspiration": "2 mm/h"})
+PLANTS = like(DRYING, weather=WEATHER, vegetation=[{"root_depth": 0.3, "leaf_area": 2, "cover": 0.7}])
+SNOW = like(SHEET, weather=WEATHER | {"air_temperature": 0.5}, snow={"initial": 0.01})
+RIVER = like(GROUND, channel=[{"lines": LINE, "width": 1, "depth": 0.3, "manning": 0.04, "initial_depth": 0.05}])
+WELL = like(GROUND, well=[{"at": [6, 2], "head": 1.95}], source=[{"rate": 1e-6}])
+LEAKY = like(GROUND, boundary=[{"on": "bottom", "type": "leaky", "value": 1, "leakance": 1e-6}])
+
+
+def refined(**keys):
+    return like(TRIANGLES, mesh__refine=[{"max_area": 1, **keys}])
+
+
+def starting(**initial):
+    return like(GROUND, subsurface__initial=initial)
+
+
+# Each case, with another value for each key that shows in it. In a list of tables, that is the first.
+CHANGES = [
+    (SHEET, {"title": "Another", "time.end": 200, "time.output_every": 150, "time.fields_every": 100}),
+    (like(SHEET, time={"start": "2020-01-01", "end": "2020-01-01T00:05"}), {"time.start": "2020-01-01T00:01"}),
+    (SHEET, {"time.steady": lambda case: like(case, time={"steady": True}), "initial_state": "first/fields.nc"}),
+    (STILL, {"mesh.rectangle": [0, 0, 13, 8], "mesh.cells": [2, 2], "mesh.elevation": 0}),
+    (
+        TRIANGLES,
+        {"mesh.max_area": 6, "mesh.holes": [SQUARE], "mesh.lines": [[[1, 1], [9, 2]]], "mesh.points": [[1, 2]]},
+    ),
+    (like(TRIANGLES, mesh__rectangle=None, mesh__boundary=SQUARE), {"mesh.boundary": SQUARE[:3]}),
+    (refined(points=[[3, 3]]), {"mesh.refine.points": [[9, 3]], "mesh.refine.max_area": 2, "mesh.refine.growth": 2}),
+    (refined(lines=[[[1, 1], [3, 1]]]), {"mesh.refine.lines": [[[7, 6], [9, 6]]]}),
+    (refined(polygons=SQUARE), {"mesh.refine.polygons": [[1, 1], [3, 1], [3, 3]]}),
+    (STREAMS, {"mesh.outlet": [105, 75], "mesh.stream_area": 20_000, "mesh.simplify": 2}),
+    (NODES, {"mesh.nodes": [[0, 0, 0], [2, 0, 0], [1, 1, 0], [0, 1, 0]], "mesh.faces": [[0, 1, 2, 3]]}),
+    (like(STILL, mesh={"dem": "valley.asc"}), {"mesh.dem": "plain.asc"}),
+    (like(STILL, mesh={"file": "first/fields.nc"}), {"mesh.file": "one.node"}),
+    (SHEET, {"surface.manning": 0.2, "surface.angle": 40, "surface.wave": "kinematic"}),
+    (SHEET, {"surface.depression_storage": 1e-3, "surface.initial_depth": 0, "forcing.rain": 0}),
+    (SHEET, {"forcing.irrigation": 1e-6, "forcing.potential_evapotranspiration": 1e-7}),
+    (SHEET, {"boundary.name": "b", "boundary.where": "y < 1e-6", "boundary.type": "critical-depth"}),
+    (SHEET, {"boundary.slope": 0.2, "gauge.name": "g", "gauge.line": [[8, 0], [8, 8]]}),
+    (SHEET, {"probe.name": "p", "probe.at": [9, 3], "solver.integrator": "cvode", "solver.tolerance": 1e-3}),
+    (GROUND, {"surface.impervious": "x > 6", "gauge.on": "subsurface", "probe.variable": "infiltrated_depth"}),
+    (GROUND, {"subsurface.layers.count": 4, "subsurface.layers.thickness": 0.3, "subsurface.layers.growth": 1.2}),
+    (GROUND, {"subsurface.base": 1, "subsurface.coupling": "common-node", "subsurface.arrangement": "vertex-centred"}),
+    (GROUND, {"subsurface.face_conductivity": "upstream", "subsurface.initial.water_table_depth": 0.2}),
+    (starting(head=1.9), {"subsurface.initial.head": 1.8}),
+    (starting(pressure_head=-1), {"subsurface.initial.pressure_head": -2}),
+    (starting(water_content=0.3), {"subsurface.initial.water_content": 0.2}),
+    (DRYING, {"subsurface.minimum_head": -0.4}),
+    (GROUND, {"soil.alpha": 2, "soil.n": 2, "soil.l": 2, "soil.air_entry": 0.02, "soil.theta_r": 0.01}),
+    (GROUND, {"soil.theta_s": 0.5, "soil.ks": 1e-6, "soil.angle": 30, "soil.specific_storage": 1e-3}),
+    (GROUND, {"soil.k_saturation_power": 3, "soil.k_water_content_power": 3}),
+    (
+        like(GROUND, soil=[LOAM, {"texture": "sand", "where": "x > 8"}]),
+        {"soil.where": lambda case: like(case, soil__1__where="x > 4")},
+    ),
+    (like(GROUND, soil=[{"texture": "loam"}]), {"soil.texture": "silt"}),
+    (soil("gardner", alpha=2), {"soil.curve": lambda case: like(case, soil__0__curve="van-genuchten", soil__0__n=2)}),
+    (soil("brooks-corey", air_entry=0.1, **{"lambda": 0.5}), {"soil.lambda": 1}),
+    (soil("haverkamp", alpha=2, n=3, k_alpha=4, k_n=4), {"soil.k_alpha": 2, "soil.k_n": 3}),
+    (
+        like(GROUND, soil=[{"curve": "table", "ks": 1e-5, "table": [[0, 0.4, 1], [-0.1, 0.3, 0.1], [-1, 0.1, 1e-3]]}]),
+        {"soil.table": [[0, 0.4, 1], [-0.1, 0.3, 0.3], [-1, 0.1, 1e-3]]},
+    ),
+    (LUMPED, {"subsurface.model": "enslaved", "subsurface.thickness": 2, "soil.infiltration_ks": 1e-7}),
+    (LUMPED, {"subsurface.initial.unsaturated_saturation": 0.3, "soil.macropore_depth": 0.8}),
+    (LUMPED, {"soil.macropore_fraction": 0.02, "soil.macropore_ks": 3e-3}),
+    (LEAKY, {"boundary.on": "sides", "boundary.value": 0.5, "boundary.leakance": 1e-7}),
+    (PLANTS, {"weather.air_temperature": 20, "weather.relative_humidity": 0.9, "weather.wind_speed": 5}),
+    (PLANTS, {"weather.wind_height": 10, "weather.solar_radiation": 700, "weather.clearness": 0.4}),
+    (PLANTS, {"weather.air_pressure": 7e4, "vegetation.where": "x > 4", "vegetation.cover": 0.3}),
+    (PLANTS, {"vegetation.root_depth": 0.1, "vegetation.roots": "tapered", "vegetation.feddes": [1, 0.5, -5, -150]}),
+    (PLANTS, {"vegetation.leaf_area": 4, "vegetation.height": 0.5, "vegetation.albedo": 0.1}),
+    (PLANTS, {"vegetation.stomatal_resistance": 300}),
+    (like(PLANTS, forcing__rain=1e-5), {"vegetation.interception": 1e-3}),
+    (like(PLANTS, weather__solar_radiation=None, weather__net_radiation=200), {"weather.net_radiation": 400}),
+    (SNOW, {"snow.melt_factor": 1e-7, "snow.melts_above": -2, "snow.all_snow_below": -3}),
+    (SNOW, {"snow.all_rain_above": 3, "snow.initial": 0.02}),
+    (RIVER, {"channel.lines": [[12, 4], [4, 4]], "channel.width": 2, "channel.depth": 0.4, "channel.side_slope": 1}),
+    (RIVER, {"channel.manning": 0.1, "channel.bed": 1.7, "channel.weir_coefficient": 0.1, "channel.leakance": 1e-6}),
+    (RIVER, {"channel.initial_depth": 0}),
+    (
+        like(RIVER, channel=[*RIVER["channel"], {"width": 2, "depth": 0.3, "manning": 0.04}]),
+        {"channel.where": lambda case: like(case, channel__1__where="x > 4")},
+    ),
+    (
+        like(
+            RIVER,
+            channel__0__bed="1.8 + 0.2*(abs(x - 6) < 1) + 0.01*x",
+            boundary=[{"on": "channel", "type": "critical-depth"}],
+        ),
+        {"channel.carve": True},
+    ),
+    (WELL, {"well.name": "w", "well.at": [10, 2], "well.screen": [1.8, 2.0], "well.radius": 0.2, "well.head": 1.9}),
+    (like(WELL, well=[{"at": [6, 2], "pumping_rate": 1e-6}]), {"well.pumping_rate": 2e-6}),
+    (WELL, {"source.name": "s", "source.where": "x > 4", "source.rate": 2e-6}),
+    (like(WELL, source=[{"inflow": 1e-6}]), {"source.inflow": 2e-6}),
+]
+ENTRIES = {key: (number, value) for number, (_, changes) in enumerate(CHANGES) for key, value in changes.items()}
+# These must leave the numbers alone. What else they do is tested below, or with checkpoints and integrators.
+WITHOUT_EFFECT = {
+    "format": (SHEET, 1),
+    "soil.name": (GROUND, "Loam"),
+    "vegetation.name": (PLANTS, "Grass"),
+    "channel.name": (RIVER, "Brook"),
+    "time.checkpoint_every": (SHEET, 50),
+    "solver.cvode_library": (SHEET, "scikits-odes"),
+    "output.directory": (SHEET, "out"),
+    "output.overwrite": (SHEET, True),
+}
+
+
+def keys_of(table, prefix=""):
+    for name, key in table.keys.items():
+        yield from keys_of(key.kind, f"{prefix}{name}.") if isinstance(key.kind, Keys) else [prefix + name]
+
+
+def results_of(case):
+    with warnings.catch_warnings(action="ignore"):
+        results = pyihm.Model(case).run()
+    series = {name: values for name, values in results.series.items() if name != "balance_error_m3"}
+    return {f"title {results.summary['title']}": np.zeros(1), **series, **results.fields}
+
+
+def differ(one, two):
+    return one.keys() != two.keys() or any(
+        one[name].shape != two[name].shape or not np.allclose(one[name], two[name], 1e-7, 1e-12, equal_nan=True)
+        for name in one
+    )
+
+
+@functools.cache
+def unchanged(number):
+    first = next(at for at, (case, _) in enumerate(CHANGES) if case is CHANGES[number][0])
+    return results_of(CHANGES[number][0]) if first == number else unchanged(first)
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("files")
+    x, y = np.meshgrid(np.arange(21), np.arange(21)[::-1])
+    for name, ground in (("valley", 0.2 * y + 0.5 * np.abs(x - 10 - np.sin(y / 2))), ("plain", np.zeros((2, 2)))):
+        header = f"ncols {len(ground)}\nnrows {len(ground)}\nxllcorner 0\nyllcorner 0\ncellsize 10"
+        np.savetxt(folder / f"{name}.asc", ground, header=header, comments="")
+    (folder / "one.node").write_text("3 2 1 0\n1 0 0 0\n2 1 0 0\n3 0 1 0\n")
+    (folder / "one.ele").write_text("1 3 0\n1 1 2 3\n")
+    pyihm.Model(SHEET).run(folder / "first")
+    return folder
+
+
+@pytest.mark.parametrize("key", list(keys_of(CASE_KEYS)))
+def test_each_key_changes_a_result(files, key):
+    if key in WITHOUT_EFFECT:
+        case, value = WITHOUT_EFFECT[key]
+        assert not differ(results_of(case), results_of(with_changes(case, {key: value})))
+        return
+    assert key in ENTRIES, "add this key to CHANGES"
+    number, value = ENTRIES[key]
+    case = CHANGES[number][0]
+    with contextlib.chdir(files):
+        assert differ(
+            unchanged(number), results_of(value(case) if callable(value) else with_changes(case, {key: value}))
+        )
+
+
+def test_the_output_table_directs_the_bmi(tmp_path):
+    def finalised(**output):
+        model = BmiIHM()
+        model.initialize(write_case(tmp_path / "case.toml", SHEET | {"output": output}))
+        model.finalize()
+        return (tmp_path / "out" / "summary.json").exists()
+
+    assert not finalised() and finalised(directory="out") and finalised(directory="out", overwrite=True)
+    with pytest.raises(pyihm.CaseError, match="already holds results"):
+        finalised(directory="out")
