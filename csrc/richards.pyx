@@ -305,19 +305,12 @@ cdef class Richards(Term):
         drive[0] = drive[n] = 0.0
         if self.end_condition[2 * face] != CLOSED:
             outside = u[slot - 1] if self.end_condition[2 * face] == EXCHANGE else self.end_pressure[2 * face]
-            top_drive = (outside + self.end_elevation[2 * face]) - (pressure[0] + z[0]) - offset[0]
+            top_drive = (outside + self.end_elevation[2 * face]) - (pressure[0] + z[0])
             if self.end_condition[2 * face] == EXCHANGE:
-                if self.exchange_held:
-                    self.vertical.first[level] = self.vertical.second[level] = self.vertical.by_drive[level] = 0.0
-                elif self.offered != NULL:
-                    record(self.vertical, level, conductance[0],
-                           exchange_flow(top_drive, 0.0, (self.rain[face] + self.offered[slot - 1]) / conductance[0]))
-                else:
-                    record(self.vertical, level, conductance[0],
-                           exchange_flow(top_drive, outside, self.rain[face] / conductance[0]))
+                self.exchange(face, top_drive, outside, offset[0])
                 inflow[slot - 1] -= self.vertical.value[level]
             else:
-                drive[0] = top_drive
+                drive[0] = top_drive = top_drive - offset[0]
                 record(self.vertical, level, conductance[0],
                        flow_in_soil_of(self.soil, cell, top_drive, outside, pressure[0], self.allowance))
         if self.end_condition[2 * face + 1] == HEAD:
@@ -330,6 +323,20 @@ cdef class Richards(Term):
         if self.tilted:
             self.cross.find_rise(face, &self.cross.state, drive, self.upper_share + level, offset)
         return damped
+
+    cdef void exchange(self, index face, double drop, double depth, double offset) noexcept nogil:
+        cdef index cell = face * self.layers, level = cell + face
+        cdef double rain = self.rain[face]
+        if self.exchange_held:
+            self.vertical.first[level] = self.vertical.second[level] = self.vertical.by_drive[level] = 0.0
+            return
+        if self.offered != NULL:
+            rain, depth = rain + self.offered[face * self.height], 0.0
+        # The exchange runs at Ks, but flow along the layer at Ks kr. Else that could empty a dry cell.
+        cdef FaceFlow flow = exchange_flow(drop - self.soil.kr[cell] * offset, depth,
+                                           rain / self.vertical_conductance[level])
+        flow.second += flow.drive * self.soil.kr_slope[cell] * offset
+        record(self.vertical, level, self.vertical_conductance[level], flow)
 
     cdef void vary_column(self, index n, index face, const double* v, double* out, double* scratch,
                           bint crossed) noexcept nogil:
@@ -346,7 +353,7 @@ cdef class Richards(Term):
             for k in range(1, n):
                 drive[k] = -offset[n + k - 1] - offset[k]
             vary_flows(n - 1, self.vertical, level + 1, change, change + 1, drive + 1, flow + 1)
-            flow[0] = -self.vertical.by_drive[level] * offset[0]
+            flow[0] = -self.vertical.by_drive[level] * offset[0] * (self.soil.kr[face * n] if exchanges else 1.0)
             flow[n] = -self.vertical.by_drive[level + n] * offset[2 * n - 1]
         else:
             vary_flows(n - 1, self.vertical, level + 1, change, change + 1, NULL, flow + 1)

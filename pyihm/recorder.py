@@ -22,7 +22,6 @@ from pyihm.solvers.dense_output import Span
 from pyihm.system import Snapshot
 
 DEFAULT_ROWS = 100
-MOST_ROWS, MOST_FRAMES = 10_000_000, 1_000_000
 
 
 class Recorder:
@@ -32,9 +31,6 @@ class Recorder:
     def __init__(self, case: Section, assembly: Assembly) -> None:
         self._case, self._assembly, self._system = case, assembly, assembly.system
         end = case.time.end or 0.0
-        for key, most in (("output_every", MOST_ROWS), ("fields_every", MOST_FRAMES)):
-            if (every := getattr(case.time, key)) and end / every > most:
-                raise case.time.fault(key, f"asks for {end / every:.3g} outputs; the limit is {most:.0e}")
         self.interval = case.time.output_every or end / DEFAULT_ROWS
         self._row_times = Schedule(self.interval, end)
         self._frame_times = Schedule(case.time.fields_every or end, end)

@@ -6,12 +6,16 @@ flow = T (difference of the cells' heads + cross terms), exact for a field that 
 
 import numpy as np
 
-from pyihm.arrays import Floats, Integers, dot
+from pyihm.arrays import Floats, Integers, dot, sum_by
 from pyihm.mesh.layers import Layers
 from pyihm.processes.soils import Soils
 
 # Slopes and skews below this are rounding errors of a level or orthogonal mesh.
 NEGLIGIBLE = 1e-11
+# Up to this slope, the flux is stable however the slopes of neighbouring cells differ.
+GENTLE = 0.75
+# A face begins to count as a sliver when its longest side squared is this many times its area.
+SLIVER = 10.0
 
 
 def apply_tensor(tensor: Floats, vector: Floats) -> Floats:
@@ -40,6 +44,29 @@ class Vertical:
             self.tilt[:, end] = (half[..., None] * pull).transpose(0, 2, 1)
         self.conductance = layers.mesh.area[:, None] / resistance.sum(axis=0)
         self.upper_share = resistance[1] / resistance.sum(axis=0)
+
+        self.faith = _faith_in_slopes(layers, middle, self.tilt)
+        self.tilt *= self.faith[:, None, None]
+
+
+def _faith_in_slopes(layers: Layers, slope: Floats, tilt: Floats) -> Floats:
+    """[face, layer]: the share of the cross terms of sloping layers that a cell can bear. It is 1 but on slivers.
+
+    They would make the flux unstable on one that stands much steeper than the ground around it, or that is so
+    narrow for its thickness that they outweigh the difference of head across it.
+    """
+    mesh, stencil, faith = layers.mesh, layers.terrain.stencil, np.ones(layers.z.shape)
+    longest = np.maximum.reduceat(mesh.length[mesh.corner_edge], mesh.corner_start[:-1])
+    if (thinness := np.clip(longest**2 / mesh.area / SLIVER - 1, 0, 1)).any():
+        around, gradient = np.zeros(faith.shape), mesh.corner_gradient
+        distance = np.hypot(*(mesh.centre[stencil.other] - mesh.centre[stencil.face]).T)[:, None]
+        np.maximum.at(around, stencil.face, np.abs(layers.z[stencil.other] - layers.z[stencil.face]) / distance)
+        steepness = np.hypot(slope[..., 0], slope[..., 1]) / np.maximum(GENTLE, 1.5 * around)
+        weight = sum_by(
+            mesh.corner_face, np.abs(np.einsum("cx,cexk->cek", gradient, tilt[mesh.corner_face])), mesh.faces
+        )
+        faith -= thinness[:, None] * (1 - np.clip(2 - steepness, 0, 1) / np.maximum(weight.max(axis=1), 1) ** 2)
+    return faith
 
 
 class Lateral:

@@ -53,6 +53,9 @@ class GroundFlow(Process):
         edges = np.concatenate([np.arange(mesh.inner_edges), ghosts])
         lateral = Lateral(layers, soils, edges)
         lateral.conductance[mesh.inner_edges :] *= boundaries.side_condition == Condition.HEAD
+        lateral.climb *= vertical.faith[mesh.edge_faces[edges]].min(
+            axis=1, where=mesh.edge_faces[edges, :, None] >= 0, initial=1
+        )
         if self.lumped:  # Dupuit: the head does not vary with depth
             lateral.climb[:] = vertical.tilt[:] = 0.0
         cross = None

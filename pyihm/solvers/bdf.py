@@ -23,7 +23,7 @@ FIRST_STEP_SHARE = 1e-4  # of the time to the first stop
 HYDROGRAPH_SCALE = 5.0
 # The same for any flow's bend times the step, over all the water that has crossed the boundaries.
 VOLUME_SCALE = 30.0
-PATIENCE = 8  # Newton iterations; more after each failure, as some problems do not ease with the step
+PATIENCE = 8  # Newton iterations; twice as many after each failure, as some problems do not ease with the step
 MOST_FAILURES = 30  # in a row
 
 
@@ -126,7 +126,7 @@ class Bdf(Integrator):
             last_size = self.now.time - self._points[-2].time
             expected = self._shifted(expected, size / last_size, expected, self._slopes[-2])
         guess = step.start if first else self._predict(step, expected, size / last_size)
-        solution = self._newton.solve(step, guess, self.tolerance, PATIENCE + 4 * failures)
+        solution = self._newton.solve(step, guess, self.tolerance, PATIENCE << failures)
         self._errors = None
         if solution is None:
             self._proposed = 0.25 * size
@@ -167,13 +167,15 @@ class Bdf(Integrator):
         Heads leap when the forcing jumps or a column fills. No later step remembers that error, so
         where it matters only the part that lasts into the next step is counted.
         """
+        # The head of incompressible water that was not consistent at a jump is no better after a shorter step.
+        weight = solution.weight * (self.system.engine.capacity > 0) if first else solution.weight
         system, engine, error = self.system, self.system.engine, self._damp(defect)
-        size = system.norms.error_size(error, solution.weight)
+        size = system.norms.error_size(error, weight)
         if first or (system.has_heads and size > 0.3 * self.tolerance):
             lasting = self._damp(engine.vectors.product(1 / step.gamma, error, engine.capacity))
             error = lasting if first else np.where(system.saturated(solution.u), lasting, error)
-            size = system.norms.error_size(error, solution.weight)
-        self._errors = error, solution.weight
+            size = system.norms.error_size(error, weight)
+        self._errors = error, weight
         return size / self.tolerance
 
     def _series_error(self, rates: Floats, size: float) -> float:

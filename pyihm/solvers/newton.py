@@ -18,6 +18,7 @@ HEAD_ROUNDING = 1e-11
 BUDGET_SHARE, STORAGE_ROUNDING = 1e-11, 1e-16
 # The budget is closed by scaling the step's change of state, if by no more than this share.
 LARGEST_SCALING = 2e-3
+FILM = 1e-2  # m: in shallower water, rounding moves less than it does in a head
 MOST_ITERATIONS = 60
 ROUGH_ITERATIONS = 2  # the first ones may leave small terms out of the Jacobian
 PICARD_PATIENCE = 4  # times Newton's, as it converges only linearly
@@ -143,8 +144,16 @@ class Newton:
             return solution
         # A dry or incompressible store has no room for an old debt; it is enough that the step adds none.
         added = min(np.abs(solution.owed).max(), np.abs(owed - step.owed).max())
-        rounding = allowed + 1e-15 * engine.leak.sum() if stalled else 0.01 * allowed
+        rounding = allowed + self._rounding(u) if stalled else 0.01 * allowed
         return solution if added <= rounding else None
+
+    def _rounding(self, u: Floats) -> float:
+        """m3 that the rounding of heads can move. A nearly dry surface leaks hugely, but its depth has no datum."""
+        leak = self.engine.leak.copy()
+        for store in self.system.stores:
+            if store.never_negative:
+                self.system.part(leak, store)[:] *= np.minimum(self.system.part(u, store) / FILM, 1.0)
+        return 1e-15 * float(leak.sum())
 
     def _close_budget(self, solution: Solution, start: Floats, allowed: float) -> bool:
         """Newton leaves each store a little short or over. Scale every cell's change so that it is neither.
