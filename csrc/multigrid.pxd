@@ -27,6 +27,7 @@ cdef class Level(Team):
     cdef bint forward
     # The way down: what each face and each side of an edge of the coarser level is made of
     cdef Level coarser
+    cdef bint tight  # merged columns are tied far more to each other than to the rest
     cdef const int* parent
     cdef const int* child_start
     cdef const int* child

@@ -12,6 +12,7 @@ class Level:
         self,
         coarser: Level,
         *,
+        tight: bool,
         parent: Array,
         child_start: Array,
         child: Array,

@@ -13,6 +13,7 @@ from pyihm._kernels.team cimport Part, Pass
 
 cpdef enum:
     BLOCK = 512  # columns
+    LONGEST_ROW = 20  # of needles, in a tight group
 
 # Stiffness is how far a column follows when all its neighbours move by one.
 # Above these it takes a second sweep, and a coarser level.
@@ -96,7 +97,8 @@ cdef class Level(Team):
         self.stiffness = self.zeros(faces)
         self.scratch = self.zeros(self.threads * (2 * height + 16))
 
-    def attach(self, Level coarser not None, *, parent, child_start, child, member_start, member, shortening):
+    def attach(self, Level coarser not None, *, bint tight, parent, child_start, child, member_start, member,
+               shortening):
         """Make `coarser` the next level."""
         if coarser.height != self.height:
             raise ValueError("levels differ in height")
@@ -106,7 +108,7 @@ cdef class Level(Team):
         self.member_start = self.integers(member_start, coarser.edges + 1, 0, len(member) + 1)
         self.member = self.integers(member, len(member), 0, 2 * self.edges)
         self.shortening = self.doubles(shortening, coarser.edges)
-        self.coarser = coarser
+        self.coarser, self.tight = coarser, tight and np.diff(child_start).max() <= LONGEST_ROW
 
     cdef void factor(self) noexcept nogil:
         """Factor the columns of this level, and of as many coarser ones as the stiffness calls for."""
@@ -124,9 +126,21 @@ cdef class Level(Team):
 
     cdef void cycle(self, const double* right, double* x, bint from_zero) noexcept nogil:
         """Improve x by a W-cycle."""
+        cdef index face
         cdef const double* old = NULL if from_zero else x
         if from_zero and not self.coupled:
             self.sweep(right, NULL, x, True)
+            return
+        if from_zero and self.stiff and self.tight:
+            # Sweeps hardly level the water across a row of needles, so that is solved for directly.
+            self.spread(<Pass>sum_children, self.coarser.faces, right, self.coarser.right)
+            self.coarser.cycle(self.coarser.right, self.coarser.solution, True)
+            self.spread(<Pass>copy_parents, self.faces, self.coarser.solution, self.smoothed)
+            self.sweep(right, self.smoothed, x, True)
+            self.old = x
+            self.spread(<Pass>solve_rows, self.coarser.faces, right, self.smoothed)
+            for face in range(self.faces):
+                x[face * self.height] = self.smoothed[face]
             return
         self.sweep(right, old, self.smoothed, True)
         if self.stiff:
@@ -274,3 +288,50 @@ cdef vector_loop pass_up(Level self, Part part) noexcept nogil:
     cdef index n = self.height, face
     for face in range(part.begin, part.end):
         add(n, part.given + self.parent[face] * n, part.out + face * n)
+
+
+cdef vector_loop sum_children(Level self, Part part) noexcept nogil:
+    cdef index n = self.height, face, child
+    for face in range(part.begin, part.end):
+        fill(n, NULL, part.out + face * n)
+        for child in range(self.child_start[face], self.child_start[face + 1]):
+            add(n, part.given + self.child[child] * n, part.out + face * n)
+
+
+cdef vector_loop copy_parents(Level self, Part part) noexcept nogil:
+    cdef index n = self.height, face
+    for face in range(part.begin, part.end):
+        fill(n, part.given + self.parent[face] * n, part.out + face * n)
+
+
+cdef void solve_rows(Level self, Part part) noexcept nogil:
+    """Slot 0 of each group's faces, by Gauss's elimination, with all else as it is in `old`. `out` is [face]."""
+    cdef double a[LONGEST_ROW][LONGEST_ROW + 1]
+    cdef index n = self.height, group, count, face, entry, i, j, k
+    cdef const int* faces
+    cdef double entering, factor
+    for group in range(part.begin, part.end):
+        faces, count = self.child + self.child_start[group], self.child_start[group + 1] - self.child_start[group]
+        for i in range(count):
+            face = faces[i]
+            fill(count, NULL, a[i])
+            a[i][i] = self.matrix.own[face * n] + self.matrix.down[face * n]
+            a[i][count] = part.given[face * n] + (self.matrix.up[face * n] * self.old[face * n + 1] if n > 1 else 0.0)
+            for entry in range(self.side_start[face], self.side_start[face + 1]):
+                a[i][i] += self.matrix.lateral[self.sides[entry] * n]
+                entering = self.matrix.lateral[(self.sides[entry] ^ 1) * n]
+                for j in range(count):
+                    if faces[j] == self.across[entry]:
+                        a[i][j] -= entering
+                        break
+                else:
+                    a[i][count] += entering * self.old[self.across[entry] * n]
+        for i in range(count):
+            for j in range(i + 1, count):
+                factor = a[j][i] / a[i][i]
+                for k in range(i, count + 1 if factor != 0.0 else 0):
+                    a[j][k] -= factor * a[i][k]
+        for i in range(count - 1, -1, -1):
+            for j in range(i + 1, count):
+                a[i][count] -= a[i][j] * part.out[faces[j]]
+            part.out[faces[i]] = a[i][count] / a[i][i]

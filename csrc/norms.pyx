@@ -25,7 +25,7 @@ cdef struct Sums:
 
 
 cdef enum Summand:
-    DIFFERENCE, PRODUCT, SQUARE, MISFIT
+    DIFFERENCE, PRODUCT, SIZE, SQUARE, MISFIT
 
 
 cdef class Norms(Team):
@@ -92,6 +92,20 @@ cdef class Norms(Team):
         """The root mean square in the worst store, so that many soil cells cannot hide the surface."""
         return self.worst_store(self.by_stores(SQUARE, error, weight))
 
+    def step_error(self, error, weight not None):
+        """As `error_size`, but the geometric mean of that and the mean size.
+
+        The two agree for a smooth error. Where one cell in N ponds or fills, its error counts N^(1/4) times less:
+        the front's speed is set by the water that reaches it, so such errors do not add up.
+        """
+        squares, sizes = self.by_stores(SQUARE, error, weight), self.by_stores(SIZE, error, weight)
+        cdef double* blend = borrow(sizes, self.stores)
+        cdef const double* square = borrow(squares, self.stores)
+        cdef index store
+        for store in range(self.stores):
+            blend[store] *= sqrt(square[store] / self.counts[store])
+        return self.worst_store(sizes)
+
     def misfit(self, residual, water not None, leak, double tolerance, double rounding):
         """A residual over `tolerance` of the water's scale plus `rounding` of the leak: its size, and its largest."""
         cdef double largest = 0.0
@@ -139,6 +153,9 @@ cdef vector_loop sum_blocks(Norms self, Part part) noexcept nogil:
         else:
             for k in range(count):
                 terms[k] = part.given[at + k] * second[at + k]
+        if self.summand == SIZE:
+            for k in range(count):
+                terms[k] = fabs(terms[k])
         if self.summand >= SQUARE:
             for k in range(count):
                 terms[k] *= terms[k]

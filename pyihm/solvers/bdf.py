@@ -20,7 +20,7 @@ SAFETY, MOST_GROWTH, MOST_SHRINKING = 0.85, 2.0, 0.2
 RESTART_SHARE = 0.25
 FIRST_STEP_SHARE = 1e-4  # of the time to the first stop
 # The bend of a hydrograph in one step that a tolerance of 1 allows, over the peak of all boundary flows together.
-HYDROGRAPH_SCALE = 5.0
+HYDROGRAPH_SCALE = 15.0
 # The same for any flow's bend times the step, over all the water that has crossed the boundaries.
 VOLUME_SCALE = 30.0
 PATIENCE = 8  # Newton iterations; twice as many after each failure, as some problems do not ease with the step
@@ -170,11 +170,11 @@ class Bdf(Integrator):
         # The head of incompressible water that was not consistent at a jump is no better after a shorter step.
         weight = solution.weight * (self.system.engine.capacity > 0) if first else solution.weight
         system, engine, error = self.system, self.system.engine, self._damp(defect)
-        size = system.norms.error_size(error, weight)
+        size = system.norms.step_error(error, weight)
         if first or (system.has_heads and size > 0.3 * self.tolerance):
             lasting = self._damp(engine.vectors.product(1 / step.gamma, error, engine.capacity))
             error = lasting if first else np.where(system.saturated(solution.u), lasting, error)
-            size = system.norms.error_size(error, weight)
+            size = system.norms.step_error(error, weight)
         self._errors = error, weight
         return size / self.tolerance
 

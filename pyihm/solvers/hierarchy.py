@@ -9,6 +9,8 @@ from pyihm.system import Layout
 # Merging columns lengthens the path between them. Their conductance shrinks with it, but to no less than
 # this share: below a half, a coarse correction could overshoot by more than the error that it corrects.
 LEAST_SHORTENING = 0.55
+# A group is tight if the ties within it are this many times those along it. It is paired at most so many times.
+TIGHT, TIGHT_PAIRINGS = 100.0, 4
 
 
 def build_hierarchy(layout: Layout, pairs: Integers, width: Floats, centre: Floats, area: Floats) -> Level:
@@ -16,9 +18,7 @@ def build_hierarchy(layout: Layout, pairs: Integers, width: Floats, centre: Floa
     finest = level = _level(layout, pairs, len(area))
     strength = width / _distance(pairs, centre)
     while len(pairs):
-        parent = _pair_up(pairs, strength, len(area))
-        halved, _, edge = _merge(pairs, parent)
-        parent = _pair_up(halved, sum_by(edge[edge >= 0], strength[edge >= 0], len(halved)), parent.max() + 1)[parent]
+        parent, tight = _aggregate(pairs, strength, len(area))
         faces = int(parent.max()) + 1
         coarse_pairs, flipped, edge = _merge(pairs, parent)
         coarse_area = sum_by(parent, area, faces)
@@ -32,6 +32,7 @@ def build_hierarchy(layout: Layout, pairs: Integers, width: Floats, centre: Floa
         child_start, child = group_by(parent, faces)
         level.attach(
             coarser,
+            tight=tight,
             parent=parent,
             child_start=child_start,
             child=child,
@@ -51,6 +52,29 @@ def tail_hierarchy(links: Integers, length: Floats, midpoint: Floats) -> Level:
 def lone_level(count: int, threads: int) -> Level:
     """For unknowns that stand alone."""
     return _level(Layout(count, 1, 0, threads), np.empty((0, 2), dtype=np.intp), count)
+
+
+def _pair_repeatedly(pairs: Integers, strength: Floats, faces: int, rounds: int) -> Integers:
+    parent = np.arange(faces)
+    for _ in range(rounds):
+        merged, _, edge = _merge(pairs, parent)
+        parent = _pair_up(merged, sum_by(edge[edge >= 0], strength[edge >= 0], len(merged)), parent.max() + 1)[parent]
+    return parent
+
+
+def _aggregate(pairs: Integers, strength: Floats, faces: int) -> tuple[Integers, bool]:
+    """Each face's group, and whether the groups are tight: whole rows of needles across a narrow strip.
+
+    Otherwise a group has about four faces.
+    """
+    strongest = np.zeros(faces)
+    np.maximum.at(strongest, pairs.ravel(), strength.repeat(2))
+    strong = TIGHT * strength > strongest[pairs].min(axis=1)
+    if 0.1 < strong.mean() < 0.7:
+        parent = _pair_repeatedly(pairs[strong], strength[strong], faces, TIGHT_PAIRINGS)
+        if not np.ptp(parent[pairs[strong]], axis=1).any() and 2 * (parent.max() + 1) <= faces:
+            return parent, True
+    return _pair_repeatedly(pairs, strength, faces, 2), False
 
 
 def _distance(pairs: Integers, centre: Floats) -> Floats:

@@ -11,13 +11,13 @@ from pyihm.solvers.integrator import Effort
 from pyihm.system import System
 
 # Newton stops at these shares of the error that a step may make: in the mean, and in the worst cell.
-MEAN_SHARE, WORST_SHARE = 0.05, 3.0
+MEAN_SHARE, WORST_SHARE = 0.2, 6.0
 # A residual that this change of head (m) would remove is rounding error.
 HEAD_ROUNDING = 1e-11
 # What the budget may miss, as shares of the water that has crossed the boundaries and of that stored.
 BUDGET_SHARE, STORAGE_ROUNDING = 1e-11, 1e-16
 # The budget is closed by scaling the step's change of state, if by no more than this share.
-LARGEST_SCALING = 2e-3
+LARGEST_SCALING = 5e-3
 FILM = 1e-2  # m: in shallower water, rounding moves less than it does in a head
 MOST_ITERATIONS = 60
 ROUGH_ITERATIONS = 2  # the first ones may leave small terms out of the Jacobian
