@@ -14,6 +14,12 @@ SOURCES = Path("csrc")
 DIRECTIVES = {"language_level": 3, "boundscheck": False, "wraparound": False, "cdivision": True, "auto_pickle": False}
 # Never -ffast-math: it turns on flush-to-zero for the whole Python process.
 UNIX_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
+# The kernels work through raw pointers, which only the sanitizers can check. See tools/test-checked.
+CHECKED = os.environ.get("PYIHM_CHECKED") == "1"
+SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+if CHECKED:
+    DIRECTIVES |= {"boundscheck": True, "initializedcheck": True, "nonecheck": True}
+    UNIX_FLAGS += ["-O1", "-g1", "-fno-wrapv", "-fno-omit-frame-pointer", *SANITIZERS]
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
 
@@ -27,7 +33,7 @@ class BuildKernels(build_ext):
         for extension in self.extensions:
             extension.sources = [self.translate(staged / Path(extension.sources[0]).name, extension.name)]
             extension.extra_compile_args = (["/O2"] if msvc else UNIX_FLAGS) + compile_flags
-            extension.extra_link_args = link_flags
+            extension.extra_link_args = link_flags + SANITIZERS * CHECKED
         self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 

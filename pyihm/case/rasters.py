@@ -9,7 +9,7 @@ import numpy as np
 from pyihm.arrays import Floats, Mask
 from pyihm.case.problems import BadValue
 from pyihm.case.tables import NO_DATA
-from pyihm.case.text import read_bytes, read_text
+from pyihm.case.text import COMMENT, read_bytes, read_text
 
 _HEADER = {"ncols", "nrows", "xllcorner", "yllcorner", "xllcenter", "yllcenter", "cellsize", "dx", "dy", "nodata_value"}
 _BETWEEN_WORDS = str.maketrans(';:="', "    ")
@@ -84,7 +84,7 @@ def _esri_rows(path: Path) -> tuple[dict[str, float], dict[int, Floats]]:
                     blanks.add(words[1])
                 else:
                     header[words[0]] = float(words[1])
-            elif words and header and not words[0].startswith("#"):  # above the header is a title
+            elif words and header and not COMMENT.match(words[0].upper()):  # above the header is a title
                 values = words if blanks.isdisjoint(words) else ["nan" if word in blanks else word for word in words]
                 rows[number] = np.array(values, dtype=float)
         except ValueError as error:

@@ -51,7 +51,8 @@ def _file_record(raw: Any, context: Context, dimension: Dimension, bounds: Bound
     for row in np.flatnonzero(~bounds.admits(values))[:1]:
         raise table.fault(row, f"the value {bounds.complain(numbers[row])}")
     if times[0] > 0:
-        raise table.fault(0, f"the record starts at {times[0]:g} s, after the run does")
+        serial = "; if these are a spreadsheet's day numbers, format them as dates" * bool(1e4 < times[0] < 6e4)
+        raise table.fault(0, f"the record starts at {times[0]:g} s, after the run does{serial}")
     gaps = np.diff(times)
     if times[-1] + gaps[-1:].sum() < context.end * (1 - 1e-12):
         short = table.fault(-1, f"the record ends at {times[-1]:g} s and the run at {context.end:g} s")

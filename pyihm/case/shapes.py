@@ -42,8 +42,10 @@ def read_shapes(path: Path, dimensions: int, layer: Any, select: Mapping[str, An
         if not any(name in row for row in attributes):
             raise BadValue(f"{path} has no attribute '{name}'; {suggest(name, attributes[0] if attributes else ())}")
     chosen = [
-        g for g, row in zip(geometries, attributes) if g and all(row.get(k) in np.ravel(v) for k, v in select.items())
+        g for g, row in zip(geometries, attributes) if g and all(_matches(row.get(k), v) for k, v in select.items())
     ]
+    if not (np.abs(shapely.get_coordinates(chosen)) < 1e30).all():
+        raise BadValue(f"{path} has a coordinate that is not finite")
     # Published polygons often cross themselves by a hair.
     parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shapely.force_2d(np.array(chosen, dtype=object)))))
     found = [part for part in parts if shapely.get_dimensions(part) == dimensions and not part.is_empty]
@@ -55,6 +57,14 @@ def read_shapes(path: Path, dimensions: int, layer: Any, select: Mapping[str, An
         raise BadValue(f"{path} is in degrees; project it to a coordinate system in metres")
     code = re.fullmatch(r".*EPSG:+(\d+)", crs)
     return found, code and f"EPSG:{code[1]}"
+
+
+def _matches(attribute: Any, wanted: Any) -> bool:
+    """A class may be a number in one file and text in the next."""
+    return any(
+        attribute == one or str(attribute).strip() == str(one)
+        for one in (wanted if isinstance(wanted, list) else np.ravel(wanted).tolist())
+    )
 
 
 def _read_geojson(path: Path) -> tuple[list[Any], list[dict[str, Any]], str]:

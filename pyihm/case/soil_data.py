@@ -45,15 +45,21 @@ def _soil_table(raw: Any, context: Context) -> Floats:
     if isinstance(raw, Mapping):
         only_keys(raw, ("file", "unit"))
         table = context.table(raw.get("file"), _COLUMNS[0])
-        if missing := [name for name in _COLUMNS if name not in table.header]:
+        if missing := [name for name in _COLUMNS if name not in table]:
             raise BadValue(f"{table.path} has no column named '{missing[0]}'")
         rows = np.column_stack([table.numbers(name) for name in _COLUMNS])
         rows[:, 0] *= units.unit_factor(str(raw.get("unit", "m")), units.LENGTH)
-    elif is_list(raw) and all(is_list(row) and len(row) == 3 for row in raw):
+        try:
+            return _ordered(rows)
+        except BadValue as error:
+            raise BadValue(f"{table.path}: {error}") from None
+    if is_list(raw) and all(is_list(row) and len(row) == 3 for row in raw):
         dimensions = (units.LENGTH, units.NUMBER, units.NUMBER)
-        rows = np.array([[units.quantity(*pair) for pair in zip(row, dimensions)] for row in raw]).reshape(-1, 3)
-    else:
-        raise BadValue(f"expected rows of [{', '.join(_COLUMNS)}], or a file with those columns")
+        return _ordered(np.array([list(map(units.quantity, row, dimensions)) for row in raw]).reshape(-1, 3))
+    raise BadValue(f"expected rows of [{', '.join(_COLUMNS)}], or a file with those columns")
+
+
+def _ordered(rows: Floats) -> Floats:
     rows = rows[np.argsort(-rows[:, 0])] * [-1, 1, 1]
     if len(rows) < 3 or rows[0, 0] != 0 or rows[0, 2] != 1:
         raise BadValue("needs three or more rows, the wettest at a pressure head of 0 with kr = 1")

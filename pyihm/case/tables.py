@@ -15,11 +15,12 @@ import numpy as np
 from pyihm.arrays import Floats, Mask
 from pyihm.case.dates import BadDate, is_date, read_dates
 from pyihm.case.problems import BadValue, suggest
-from pyihm.case.text import read_text
+from pyihm.case.text import COMMENT, read_text
 from pyihm.case.units import TIME, UNITS
 
 _SEPARATORS = (";", "\t", ",", "|", " ")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_TIME_NAME = re.compile(r"time|date|^(t|s|secs?|seconds|mins?|minutes?|h|hrs?|hours?|d|days?)(?![a-z])")
 _LONGEST_PREAMBLE = 200  # lines above the header
 NO_DATA = (-9999.0, -999.0, -9999.9, -999.9, -999.99, -99999.0, -999999.0, -32767.0, -32768.0)
 # These can be true values too, as a pressure of 999.9 hPa is.
@@ -34,7 +35,7 @@ def marks_no_data(values: Floats) -> Mask:
 
 
 def _plain(name: str) -> str:
-    return " ".join(name.casefold().split())
+    return "_".join(name.casefold().split())
 
 
 def to_number(cell: str) -> float:
@@ -111,7 +112,7 @@ class Table:
 
     def _counted(self, start: datetime | None) -> Floats:
         """Seconds, unless the heading names another unit, as `time_min`, `time (h)` and `days since 2020-01-01` do."""
-        heading, _, origin = self.time_heading.partition(" since ")
+        heading, _, origin = self.time_heading.replace("_", " ").partition(" since ")
         words = ["", *re.findall(r"[a-z]+", heading)]
         named = [word for word in words if len(word) > 2 or word == "hr"] + words[-1:]
         sizes = [UNITS[word][0] for word in named if word in UNITS and UNITS[word][1] == TIME]
@@ -132,7 +133,7 @@ def read_table(path: Path, column: str) -> Table:
     """The rows below the line that names `column`. Letter case and spaces in the header do not matter."""
     lines = read_text(path).split("\n")
     filled = [number for number, line in enumerate(lines) if line.strip(' \t,;|"\xa0')]
-    plain = [number for number in filled if not lines[number].lstrip().startswith("#")]
+    plain = [number for number in filled if "#" not in lines[number] or not COMMENT.match(lines[number].lstrip())]
     comments = [number for number in filled[:_LONGEST_PREAMBLE] if plain and number < plain[0]]
     seen: set[str] = set()
     try:
@@ -188,11 +189,10 @@ def _table(path: Path, header: list[str], lines: list[str], body: list[int], sep
         if "".join(extra).strip():
             count = len(_split(rows[row], separator))
             raise BadValue(f"{path}, line {body[row] + 1}: the row has {count} cells and the header {len(header)}")
-    first = 0
-    while not header[first] and _is_margin(columns[first], columns[first + 1][0], header[first + 1]):
-        first += 1
+    first = _time_column(header, columns)
     heading = " ".join([header[first], *(_plain(cells[first]) for cells in units if first < len(cells))])
-    return Table(path, header[first:], [number + 1 for number in body], columns[first : len(header)], heading)
+    order = [*range(first, len(header)), *range(first)]
+    return Table(path, [header[at] for at in order], [n + 1 for n in body], [columns[at] for at in order], heading)
 
 
 def _is_value(cell: str) -> bool:
@@ -203,9 +203,11 @@ def _join_date(cells: list[str], width: int) -> list[str]:
     return [" ".join(cells[:2]), *cells[2:]] if len(cells) == width + 1 and ":" in cells[1] else cells
 
 
-def _is_margin(cells: Sequence[str], next_cell: str, next_name: str) -> bool:
-    """Whether a column with no name is empty, or the row numbers that pandas and R put before the time."""
-    if not "".join(cells).strip():
-        return True
-    numbered = any(all(cell == str(row) for row, cell in enumerate(cells, first)) for first in (0, 1))
-    return numbered and (is_date(next_cell.strip()) or re.match(r"t$|t[_ ]|time|pressure_head", next_name) is not None)
+def _time_column(header: list[str], columns: list[Sequence[str]]) -> int:
+    """The first, unless that is a margin, row numbers or a value, and another has dates or is called the time."""
+    first = next(at for at, name in enumerate(header) if name or "".join(columns[at]).strip())
+    if is_date(columns[first][0].strip()) or _TIME_NAME.search(header[first]):
+        return first
+    dated = (at for at in range(len(header)) if re.match(r"\s*\d+[-/.]\w+[-/.]\d", columns[at][0]))
+    named = (at for at, name in enumerate(header) if re.fullmatch(r"time(_?[(\[]\w+.|_\w{1,7})?", name))
+    return next(dated, next(named, first))

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from pyihm.case.problems import BadValue
@@ -12,6 +13,8 @@ _MARKS = [
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
+# A spreadsheet's errors start with # too, and must not be dropped.
+COMMENT = re.compile(r"#(?!N/A|N/?V\b|[A-Z/0]{3,7}[!?]).*")
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x89HDF", b"CDF\x01", b"CDF\x02", b"%PDF")
 
 

@@ -14,7 +14,7 @@ from pyihm.arrays import Floats, Integers
 from pyihm.case.dates import BadDate, read_dates
 from pyihm.case.problems import BadValue
 from pyihm.case.tables import marks_no_data, to_number
-from pyihm.case.text import read_text
+from pyihm.case.text import COMMENT, read_text
 
 # Commas part the cells if one follows a name, or two stand in a word that is not a number in groups of thousands.
 _COMMA_SEPARATED = re.compile(
@@ -30,7 +30,7 @@ class Rows:
     """The lines as words, less comments and titles. What is left unread is added to `notes`."""
 
     def __init__(self, path: Path, notes: list[str]) -> None:
-        text = re.sub(r"#.*", "", read_text(path)).replace('"', " ").replace(";", " ")
+        text = COMMENT.sub("", read_text(path)).replace('"', " ").replace(";", " ")
         lines = (text.replace(",", " ") if _COMMA_SEPARATED.search(text[:100_000]) else text).split("\n")
         self._rows = [(number, words) for number, line in enumerate(lines, 1) if (words := line.rstrip(", ").split())]
         self._has_points = any("." in word and _is_number(word) for _, words in self._rows[:2000] for word in words)
