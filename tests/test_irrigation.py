@@ -151,7 +151,9 @@ def test_water_redistributes_and_roots_drink_after_the_event():
         over_soil(time=time, vegetation={"root_depth": 0.3}, forcing={"potential_evapotranspiration": "4 mm/d"})
     )
     fields = results.fields
-    gain = np.maximum(fields["water_content"] - fields["water_content"][0], 0)[1:, :, 2] * fields["cell_thickness"][:, 2]
+    gain = (
+        np.maximum(fields["water_content"] - fields["water_content"][0], 0)[1:, :, 2] * fields["cell_thickness"][:, 2]
+    )
     mean_depth = gain @ (fields["elevation"] - fields["cell_z"])[:, 2] / gain.sum(axis=1)
     assert (np.diff(mean_depth) > 0).all()
     assert results.series["evapotranspiration_m3"][-1] > 0.8 * 0.012 * 100

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from pyihm.case.text import companion
+
 _NO_EFFECT = ("format", "title", "output.directory", "output.overwrite", "time.checkpoint_every")
 # Formats that are spread over several files.
 _COMPANIONS = {".node": (".ele",), ".ele": (".node",), ".shp": (".dbf",)}
@@ -43,8 +45,8 @@ def digest_case(raw: Mapping[str, Any], folder: Path) -> dict[str, str]:
     digests, files = {}, {}
     for key, value in _leaves(raw, ""):
         if isinstance(value, str | os.PathLike) and not key.endswith("name") and (path := _file(folder, value)):
-            value = []
-            for part in filter(Path.is_file, [path, *map(path.with_suffix, _COMPANIONS.get(path.suffix, ()))]):
+            value, others = [], [companion(path, suffix) for suffix in _COMPANIONS.get(path.suffix.lower(), ())]
+            for part in filter(Path.is_file, [path, *others]):
                 if part not in files:
                     with part.open("rb") as file:
                         files[part] = hashlib.file_digest(file, "sha256").hexdigest()

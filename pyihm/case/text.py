@@ -18,6 +18,12 @@ COMMENT = re.compile(r"#(?!N/A|N/?V\b|[A-Z/0]{3,7}[!?]).*")
 _NOT_TEXT = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b", b"\x89HDF", b"CDF\x01", b"CDF\x02", b"%PDF")
 
 
+def companion(path: Path, suffix: str) -> Path:
+    """The file of the same name with another suffix, in either letter case."""
+    spellings = [path.with_suffix(suffix), path.with_suffix(suffix.upper())]
+    return next(filter(os.path.exists, spellings), spellings[0])
+
+
 def read_bytes(path: Path, count: int = -1) -> bytes:
     try:
         with path.open("rb") as file:

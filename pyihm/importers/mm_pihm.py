@@ -34,8 +34,8 @@ RECTANGLE, TRIANGLE = 1, 2
 
 def _records(file: Rows, columns: int) -> list[tuple[list[str], list[datetime], Floats]]:
     """Each series of a .meteo or .lai file: its heading, times and values."""
-    records = []
-    while file.peek():
+    records: list[tuple[list[str], list[datetime], Floats]] = []
+    while file.peek() or not records:
         records.append((file.words(2), *file.dated_table(columns)))
     return records
 

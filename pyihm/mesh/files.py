@@ -10,7 +10,7 @@ import numpy as np
 
 from pyihm.arrays import Floats
 from pyihm.case.problems import BadValue
-from pyihm.case.text import read_bytes, read_text
+from pyihm.case.text import companion, read_bytes, read_text
 
 # Nodes as [x, y] or [x, y, ground]; faces; the ground at the faces, if the file has it.
 MeshFile = tuple[Floats, Any, Floats | None]
@@ -102,8 +102,8 @@ def _triangle_table(path: Path, least_width: int) -> tuple[list[float], Floats]:
 
 def _read_triangle(path: Path) -> MeshFile:
     """A node's first attribute, if it has one, is the ground."""
-    header, nodes = _triangle_table(path.with_suffix(".node"), 3)
-    _, elements = _triangle_table(path.with_suffix(".ele"), 4)
+    header, nodes = _triangle_table(companion(path, ".node"), 3)
+    _, elements = _triangle_table(companion(path, ".ele"), 4)
     if (np.diff(nodes[:, 0]) != 1).any() or (elements[:, 1:4] % 1 != 0).any():
         raise BadValue(f"{path}: nodes must be numbered in order, with whole numbers")
     has_ground = len(header) > 2 and header[2] > 0

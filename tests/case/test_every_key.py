@@ -9,7 +9,6 @@ import pytest
 from support import LOAM, write_case
 
 import pyihm
-from pyihm.bmi import BmiIHM
 from pyihm.case.reader import with_changes
 from pyihm.case.schema import CASE_KEYS
 from pyihm.case.sections import Keys
@@ -58,6 +57,16 @@ SNOW = like(SHEET, weather=WEATHER | {"air_temperature": 0.5}, snow={"initial": 
 RIVER = like(GROUND, channel=[{"lines": LINE, "width": 1, "depth": 0.3, "manning": 0.04, "initial_depth": 0.05}])
 WELL = like(GROUND, well=[{"at": [6, 2], "head": 1.95}], source=[{"rate": 1e-6}])
 LEAKY = like(GROUND, boundary=[{"on": "bottom", "type": "leaky", "value": 1, "leakance": 1e-6}])
+SURGE = {"on": 50, "off": 50}
+SUPPLY = like(SHEET, surface__initial_depth=0, forcing=None)
+FED = like(SUPPLY, inflow=[{"at": [10, 2], "rate": 2e-3}])
+BORDER = like(SUPPLY, boundary=[{"on": "overland", "where": "x > 11.9", "type": "inflow", "value": 4e-3}])
+GATED = like(SUPPLY, inflow=[{"at": [10, 2], "gate": {"level": 2.7, "width": 0.2, "opening": 0.02}}])
+CUTOFFS = {"time": 150, "volume": 0.2, "front": [6, 2]}
+
+
+def intake(law, **keys):
+    return like(FED, infiltration={"law": law, **keys}, irrigation={"requirement": 0.002})
 
 
 def refined(**keys):
@@ -148,6 +157,32 @@ CHANGES = [
     (like(WELL, well=[{"at": [6, 2], "pumping_rate": 1e-6}]), {"well.pumping_rate": 2e-6}),
     (WELL, {"source.name": "s", "source.where": "x > 4", "source.rate": 2e-6}),
     (like(WELL, source=[{"inflow": 1e-6}]), {"source.inflow": 2e-6}),
+    (
+        like(STILL, mesh={"grid": {"x": [[0, 1], [0, 1]], "y": [[0, 0], [1, 1]]}, "elevation": 0}),
+        {"mesh.grid": {"x": [[0, 2], [0, 1]], "y": [[0, 0], [1, 1]]}},
+    ),
+    (GROUND, {"solver.nonlinear": "picard", "solver.coupling": "time-lagged"}),
+    (like(GROUND, solver__nonlinear="picard"), {"solver.relaxation": 0.6}),
+    (FED, {"inflow.name": "i", "inflow.at": [6, 2], "inflow.rate": 1e-3, "inflow.surge": SURGE}),
+    (FED, {"surface.wet_depth": 3e-4} | {f"inflow.cutoff.{key}": value for key, value in CUTOFFS.items()}),
+    (BORDER, {"boundary.surge": SURGE} | {f"boundary.cutoff.{key}": value for key, value in CUTOFFS.items()}),
+    (like(SUPPLY, inflow=[{"line": [[10, 1], [10, 7]], "rate": 2e-3}]), {"inflow.line": [[6, 1], [6, 7]]}),
+    (like(RIVER, inflow=[{"at": [10, 3.9], "rate": 2e-3}]), {"inflow.into": "channel"}),
+    (GATED, {"inflow.gate.level": 2.8, "inflow.gate.width": 0.3, "inflow.gate.opening": 0.03}),
+    (GATED, {"inflow.gate.coefficient": 0.8}),
+    (intake("kostiakov", k=1e-4, a=0.4), {"infiltration.k": 2e-4, "infiltration.a": 0.5, "infiltration.f0": 1e-6}),
+    (intake("kostiakov", k=1e-4, a=0.4), {"infiltration.time_unit": 60, "infiltration.crack_fill": 1e-3}),
+    (intake("kostiakov", k=1e-4, a=0.4), {"irrigation.requirement": 5e-4}),
+    (
+        intake("green-ampt", ks=1e-6, suction=0.1, moisture_deficit=0.2),
+        {"infiltration.ks": 2e-6, "infiltration.suction": 0.2, "infiltration.moisture_deficit": 0.1},
+    ),
+    (intake("horton", initial_rate=1e-5, decay=0.01), {"infiltration.initial_rate": 2e-5, "infiltration.decay": 0.02}),
+    (intake("parlange", ks=1e-6, sorptivity=1e-4), {"infiltration.sorptivity": 2e-4, "infiltration.delta": 0.1}),
+    (
+        intake("philip", sorptivity=1e-4),
+        {"infiltration.law": lambda case: intake("parlange", ks=1e-6, sorptivity=1e-4)},
+    ),
 ]
 ENTRIES = {key: (number, value) for number, (_, changes) in enumerate(CHANGES) for key, value in changes.items()}
 # These must leave the numbers alone. What else they do is tested below, or with checkpoints and integrators.
@@ -172,7 +207,8 @@ def results_of(case):
     with warnings.catch_warnings(action="ignore"):
         results = pyihm.Model(case).run()
     series = {name: values for name, values in results.series.items() if name != "balance_error_m3"}
-    return {f"title {results.summary['title']}": np.zeros(1), **series, **results.fields}
+    judged = {name: np.array(value, dtype=float) for name, value in results.summary.get("irrigation", {}).items()}
+    return {f"title {results.summary['title']}": np.zeros(1), **judged, **series, **results.fields}
 
 
 def differ(one, two):
@@ -217,6 +253,8 @@ def test_each_key_changes_a_result(files, key):
 
 
 def test_the_output_table_directs_the_bmi(tmp_path):
+    from pyihm.bmi import BmiIHM
+
     def finalised(**output):
         model = BmiIHM()
         model.initialize(write_case(tmp_path / "case.toml", SHEET | {"output": output}))

@@ -101,6 +101,40 @@ def test_what_a_script_has_set_is_resumed_too(tmp_path, integrator):
     assert content(tmp_path / "pieces") == content(tmp_path / "whole")
 
 
+FIELD = {"rectangle": [0, 0, 12, 8], "cells": [6, 2], "elevation": "1 + 0.01*x"}
+PROCESSES = {
+    "irrigation": {
+        "subsurface": None,
+        "soil": None,
+        "forcing": None,
+        "infiltration": {"k": "2 mm", "a": 0.4, "time_unit": "1 min"},
+        "irrigation": {"requirement": 0.01},
+        "inflow": [
+            {"at": [11, 2], "rate": 2e-3, "surge": {"on": 250, "off": 100}, "cutoff": {"volume": 0.8}},
+            {"at": [11, 6], "rate": 2e-3, "cutoff": {"front": [5, 6]}},
+        ],
+    },
+    "watershed": {
+        "subsurface": {"model": "two-layer", "thickness": 1, "initial": {"water_table_depth": 0.2}},
+        "channel": [{"lines": [[12, 4], [0, 4]], "width": 0.5, "depth": 0.3, "manning": 0.04}],
+        "weather": {"air_temperature": "t/300", "relative_humidity": 0.5, "wind_speed": 2, "solar_radiation": 400},
+        "snow": {},
+        "vegetation": [{"root_depth": 0.3, "leaf_area": 2}],
+    },
+    "lagged": {"solver": {"nonlinear": "picard", "coupling": "time-lagged", "tolerance": 1e-2}},
+}
+
+
+@pytest.mark.parametrize("name", PROCESSES)
+def test_every_process_resumes_bit_for_bit(tmp_path, name):
+    case = storm(mesh=FIELD, time=TIME | {"end": 900, "checkpoint_every": 40}, **PROCESSES[name])
+    pyihm.Model(case).run(tmp_path / "whole")
+    for at in (120, 300, 540, 780):
+        break_off(pyihm.Model(case), tmp_path / "pieces", at, resume=True)
+    pyihm.Model(case).run(tmp_path / "pieces", resume=True)
+    assert content(tmp_path / "pieces") == content(tmp_path / "whole")
+
+
 def test_a_spun_up_start_is_resumed(tmp_path):
     case = column(SAND, count=10, time=TIME, forcing={"rain": 5e-6}, boundary=[{"on": "bottom", "type": "seepage"}])
     models = [pyihm.Model(case) for _ in range(2)]
