@@ -10,7 +10,7 @@ from pyihm.errors import CaseError
 
 MOST_CELLS = 200_000_000  # the kernels index with 32 bits
 # No run needs less, so a case that is refused could not have run. See docs/robustness.md for what is typical.
-LEAST_BYTES_PER_FACE, LEAST_BYTES_PER_CELL = 1500, 600
+LEAST_BYTES_PER_FACE, LEAST_BYTES_PER_CELL = 1800, 800
 
 
 def _group_limits() -> list[float]:

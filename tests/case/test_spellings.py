@@ -136,8 +136,10 @@ def test_a_record_of_200_000_rows_is_read_whole_in_little_memory(tmp_path):
 
 
 def test_frames_written_to_a_folder_are_not_kept_in_memory(tmp_path):
+    mesh = {"rectangle": [0, 0, 20, 20], "cells": [20, 20], "elevation": 1}
+
     def peak(frames):
-        model = pyihm.Model(column(SAND, 2000, initial={"head": 0.5}, time={"end": frames, "fields_every": 1}))
+        model = pyihm.Model(column(SAND, 5, mesh=mesh, initial={"head": 0.5}, time={"end": frames, "fields_every": 1}))
         return peak_memory(lambda: model.run(tmp_path / str(frames)))
 
     pyihm.Model(column(SAND, 2)).run(tmp_path / "first")  # what is imported on first use does not count
