@@ -104,6 +104,7 @@ def profiles_figure(frames: Sequence[Frame]) -> Any:
             label = style.time_text(frame.time, frames[-1].time)
             axes.plot(frame.values[name][:, face], depth, color=colour, label=label)
         axes.set_xlabel(style.label_of(name))
+        axes.locator_params("x", nbins=6)
         axes.grid(alpha=0.3)
     panels[0].set_ylabel(f"Depth (m) at x = {round(x, 2):.10g} m, y = {round(y, 2):.10g} m")
     panels[0].invert_yaxis()

@@ -54,6 +54,10 @@ class Stage:
     def place(self, points: Floats) -> Floats:
         return np.asarray((points - self.shape.bounds[0]) * self.stretch)
 
+    def lifted(self, lines: Any, share: float) -> Any:
+        """By a share of the scene's size, so that the ground does not hide them."""
+        return lines.translate((0, 0, share * self.box[1].max()))
+
     def mesh(self, frame: Frame, part: str | None, *names: str) -> Any:
         cells = cells_of(frame, part)
         if "water_table_elevation" in cells.values:
@@ -74,7 +78,8 @@ def _scalar(frame: Frame, name: str | None, default: str | None = None) -> str:
 
 def _add_channels(scene: Scene, stage: Stage, frame: Frame) -> None:
     if frame.shape.channel_nodes is not None:
-        scene.plain.append((stage.mesh(frame, "channels"), {"color": "white", "line_width": 3, "lighting": False}))
+        lines = stage.lifted(stage.mesh(frame, "channels"), 0.004)
+        scene.plain.append((lines, {"color": "white", "line_width": 3, "lighting": False}))
 
 
 def cutaway(stage: Stage, frame: Frame, name: str | None) -> Scene:
@@ -93,8 +98,8 @@ def cutaway(stage: Stage, frame: Frame, name: str | None) -> Scene:
     for kept in without_corner(grid):
         scene.colour(name, kept)
     if frame.shape.polygons.count <= style.MOST_OUTLINED:
-        edges = without_corner(stage.mesh(frame, "surface").extract_all_edges())
-        scene.plain += [(kept, {"color": "black", "opacity": 0.2}) for kept in edges]
+        edges = stage.lifted(stage.mesh(frame, "surface").extract_all_edges(), 0.001)
+        scene.plain += [(kept, {"color": "black", "opacity": 0.2}) for kept in without_corner(edges)]
     return scene
 
 
@@ -129,8 +134,7 @@ def ponding(stage: Stage, frame: Frame, name: str | None) -> Scene:
     if dry.n_cells:
         scene.plain.append((dry, {"color": style.EARTH}))
     if channels:
-        lines = stage.mesh(frame, "channels", "channel_discharge")
-        lines.points[:, 2] += 0.004 * stage.box[1].max()
+        lines = stage.lifted(stage.mesh(frame, "channels", "channel_discharge"), 0.004)
         scene.colour("channel_discharge", lines, line_width=5, lighting=False)
     return scene
 

@@ -92,7 +92,7 @@ def scale_of(name: str, arrays: Iterable[Floats]) -> Scale:
         scale = Scale(label_of(name), DIVERGING, -reach, reach)
     else:
         if high - low <= 1e-9 * abs(high):
-            high = low + (0.01 * abs(low) or 1.0)
+            low, high = (low - 0.01 * abs(low), high + 0.01 * abs(high)) if high else (0.0, 1.0)
         scale = Scale(label_of(name), SEQUENTIAL, low, high)
     margin = 0.01 * (scale.high - scale.low)
     passed = int(least < scale.low - margin) + 2 * int(most > scale.high + margin)

@@ -162,7 +162,7 @@ def _plotter(
         f"t = {when}; vertical exaggeration {stage.stretch[2]:g}", position="lower_left", font_size=9, color="black"
     )
     eye = np.append(style.eye_of(stage.shape), np.tan(np.radians(style.EYE_ELEVATION)))
-    plotter.camera_position = [sides / 2 + 1.5 * np.linalg.norm(sides) * eye, sides / 2, (0, 0, 1)]
+    plotter.camera_position = [sides / 2 + 1.58 * np.linalg.norm(sides) * eye, sides / 2, (0, 0, 1)]
     plotter.camera.window_center = 0.0, -0.05
     plotter.reset_camera_clipping_range()
     return plotter
