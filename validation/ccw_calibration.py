@@ -7,6 +7,7 @@ import argparse
 import json
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,6 @@ import pyihm
 from pyihm.case.tables import read_table
 from pyihm.ensemble import Range, calibrate
 from pyihm.importers import import_deck
-from pyihm.importers.deck import Rows
 from pyihm.output.observed import read_record
 from validation.__main__ import DATA
 from validation.study import DAY
@@ -39,10 +39,9 @@ SETUP = {
     **{f"weather.{name}": {"file": "daily.csv", "column": name} for name in WEATHER},
 }
 RANGES = {
-    "subsurface.thickness": Range(0.5, 4, log=True),
-    "soil.*.ks*": Range(1, 300, log=True),
-    "soil.*.macropore_ks*": Range(1, 1000, log=True),
-    "vegetation.*.root_depth*": Range(0.5, 5, log=True),
+    "subsurface.thickness": Range(0.4, 2.5, log=True),
+    "soil.*.ks*": Range(5, 500, log=True),
+    "soil.*.n": Range(1.1, 1.7),
 }
 
 
@@ -61,8 +60,7 @@ def prepare(deck: Path, folder: Path) -> Path:
     day = (hourly.times(FIRST_DAY) // DAY).astype(int)
     means = {name: np.bincount(day, hourly.numbers(name)) / np.bincount(day) for name in ("rain", *WEATHER)}
     write_daily(folder / "daily.csv", means)
-    record = Rows(deck / "ccw.tsd.obs")
-    write_daily(folder / "observed.csv", {"discharge": record.table(record.count(), 2)[:, 1]})
+    write_daily(folder / "observed.csv", {"discharge": read_table(deck / "ccw.tsd.obs", "Q_cmd").numbers("Q_cmd")})
     return case
 
 
@@ -75,7 +73,7 @@ def judge(results: pyihm.Results, inputs: Path, picture: Path) -> dict[str, dict
     records = {year: read_record(water_year(inputs, year), results) for year in sorted((CALIBRATED, *JUDGED))}
     scores = {str(year): record.scores(results.series) for year, record in records.items()}
     times, values = (np.concatenate([getattr(records[y], name) for y in JUDGED]) for name in ("times", "values"))
-    scores["judged"] = type(records[CALIBRATED])(records[CALIBRATED].series, times, values, DAY).scores(results.series)
+    scores["judged"] = replace(records[CALIBRATED], times=times, values=values).scores(results.series)
 
     figure = Figure((9, 7), layout="constrained")
     for axes, (year, record) in zip(figure.subplots(len(records), sharex=True, sharey=True), records.items()):
@@ -96,7 +94,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(prog="python -m validation.ccw_calibration", description=__doc__.split("\n")[0])
     parser.add_argument("--deck", type=Path, default=DATA / "data/watersheds/ccw", metavar="DIR")
     parser.add_argument("-o", "--output", type=Path, default=Path("results/ccw-calibration"), metavar="DIR")
-    parser.add_argument("--most-runs", type=int, default=31, metavar="N")
+    parser.add_argument("--most-runs", type=int, default=17, metavar="N")
     parser.add_argument("--workers", type=int, metavar="N")
     options = parser.parse_args(arguments)
     inputs = options.output / "input"
@@ -116,7 +114,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         all_years = {"time.start": datetime(min(JUDGED) - 1, 9, 1), "time.end": datetime(max(JUDGED), 10, 1)}
         model = pyihm.Model.from_file(options.output / "fit/case.toml", changes=all_years, threads=1)
         results = model.run(options.output / "all-years", overwrite=True, progress=True)
-    except pyihm.CaseError as error:
+    except ValueError as error:
         parser.error(str(error))
     scores = judge(results, inputs, options.output / "ccw-calibration.png")
     (options.output / "scores.json").write_text(json.dumps({"format": 1, "scores": scores}, indent=2) + "\n")

@@ -25,7 +25,7 @@ from pyihm.output.observed import Observed, Record, read_record
 
 CALIBRATION_FORMAT = 1
 # Of each range: the step of a difference, far above the solver's noise; and the move at which the search has ended.
-DIFFERENCE, LEAST_MOVE = 0.01, 1e-3
+DIFFERENCE, LEAST_MOVE = 0.05, 1e-3
 LEAST_GAIN = 1e-3  # of the misfit
 
 
