@@ -61,13 +61,14 @@ def _split(option: str, texts: list[str], taken: Any = ()) -> dict[str, str]:
 
 def _ranges(arguments: argparse.Namespace) -> dict[str, Any]:
     from pyihm.ensemble import Range
+    from pyihm.ensemble.scenarios import parse_value
 
     ranges: dict[str, Range] = {}
     for option, texts in (("--range", arguments.range), ("--log-range", arguments.log_range)):
         for key, text in _split(option, texts, ranges).items():
             low, _, high = text.partition(":")
             try:
-                ranges[key] = Range(low.strip(), high.strip(), log=option == "--log-range")
+                ranges[key] = Range(parse_value(low), parse_value(high), log=option == "--log-range")
             except CaseError as error:
                 raise CaseError(f"{option} {key}: {error}") from None
     return ranges
