@@ -29,5 +29,5 @@ cdef class Engine(Team):
     cdef double* high
     cdef double scale
 
-    cdef int apply_negated(self, const double* v, double* out, bint rough) except -1
+    cdef int apply_negated(self, const double* v, double* out, double rough) except -1
     cdef int solve(self, const double* right, double* out) except -1

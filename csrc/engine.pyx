@@ -1,5 +1,6 @@
 """The sum of all terms: M(u), F(u), and the matrix A = (dM/du) / gamma - dF/du of an implicit step."""
 
+from libc.math cimport sqrt
 from libc.string cimport memset
 
 import numpy as np
@@ -151,16 +152,14 @@ cdef class Engine(Team):
         """Write an approximation of A^-1 right to `out`."""
         self.solve(borrow(right, self.size), borrow(out, self.size))
 
-    cdef int apply_negated(self, const double* v, double* out, bint rough) except -1:
-        """out = -A v"""
+    cdef int apply_negated(self, const double* v, double* out, double rough) except -1:
+        """out = -A v, less terms that are below the share `rough` of the rest."""
         cdef Term term
+        cdef double negligible = rough / sqrt(min(self.columns.stiffest, 1.0) + 1e-30)
         self.vectors.multiply(1.0, self.diagonal, v, out)
         for term in self.terms:
             with nogil:
-                if rough:
-                    term.rough_tangent(v, out, self.columns.stiffest)
-                else:
-                    term.tangent(v, out)
+                term.rough_tangent(v, out, negligible)
         return 0
 
     def update(self, u, step, double length):

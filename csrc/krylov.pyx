@@ -19,7 +19,7 @@ cdef class Gmres(Owner):
 
     cdef Engine engine
     cdef Vectors vectors
-    cdef bint rough
+    cdef double rough
     cdef const double* weight
     cdef const double* per_weight
     cdef double* work
@@ -38,10 +38,10 @@ cdef class Gmres(Owner):
         self.work = self.zeros(engine.size)
         self.basis[0] = self.zeros(engine.size)
 
-    def solve(self, right, double reduction, int most_iterations, bint rough, out):
+    def solve(self, right, double reduction, int most_iterations, double rough, out):
         """Write x to `out`. Returns the iterations taken and the share of the residual that is left.
 
-        If `rough`, the terms may leave out of A what is small.
+        The terms may leave out of A what is below the share `rough` of the rest.
         """
         self.rough = rough
         cdef const double* given = borrow(right, self.engine.size)

@@ -7,7 +7,6 @@ result does not depend on the number of threads.
 """
 
 cimport cython
-from libc.math cimport sqrt
 from libc.string cimport memset
 
 from pyihm._kernels.arrays cimport index, output, vector_loop
@@ -17,9 +16,6 @@ from pyihm._kernels.exchange cimport exchange_flow
 from pyihm._kernels.soil cimport SoilCells
 from pyihm._kernels.team cimport Part, Pass
 from pyihm._kernels.term cimport Couplings, Term
-
-# Newton's first iterations leave out cross terms that are below this share of the rest of its matrix.
-cdef double WEAK_CROSS_TERMS = 0.15
 
 
 cpdef enum Condition:
@@ -215,8 +211,8 @@ cdef class Richards(Term):
         self.spread(<Pass>vary_edges, self.inner_edges + self.ghosts, v, NULL)
         self.spread(<Pass>gather_lateral, self.faces, self.lateral_change, out)
 
-    cdef void rough_tangent(self, const double* v, double* out, double stiffness) noexcept nogil:
-        if self.crookedness * sqrt(min(stiffness, 1.0)) < WEAK_CROSS_TERMS:
+    cdef void rough_tangent(self, const double* v, double* out, double negligible) noexcept nogil:
+        if self.crookedness < negligible:
             self.spread(<Pass>vary_two_point, self.faces, v, out)
         else:
             self.tangent(v, out)

@@ -32,8 +32,8 @@ cdef class Term(Team):
                        bint exact) noexcept nogil
     # Add dF/du times v.
     cdef void tangent(self, const double* v, double* out) noexcept nogil
-    # The same, but free to leave out what is small at this `stiffness` (see multigrid.pyx).
-    cdef void rough_tangent(self, const double* v, double* out, double stiffness) noexcept nogil
+    # The same, but free to leave out what is below this share of the rest, where lateral flow is stiff.
+    cdef void rough_tangent(self, const double* v, double* out, double negligible) noexcept nogil
     # Set the term's own vertical and lateral couplings, and add to `own`. The tail has one slot, and two matrices:
     # matrix[1] for the unknowns that stand alone, and matrix[2] for the network that follows them.
     cdef void couple(self, Couplings* matrix) noexcept nogil

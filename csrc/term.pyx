@@ -20,7 +20,7 @@ cdef class Term(Team):
     cdef void tangent(self, const double* v, double* out) noexcept nogil:
         pass
 
-    cdef void rough_tangent(self, const double* v, double* out, double stiffness) noexcept nogil:
+    cdef void rough_tangent(self, const double* v, double* out, double negligible) noexcept nogil:
         self.tangent(v, out)
 
     cdef void couple(self, Couplings* matrix) noexcept nogil:

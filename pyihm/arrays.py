@@ -36,9 +36,9 @@ def entries_of(start: Integers, lists: Integers) -> tuple[Integers, Integers]:
 
 def sum_by(owner: Integers, values: Floats, owners: int) -> Floats:
     """Sum the rows of `values` that share an owner."""
-    columns = values.reshape(len(values), int(np.prod(values.shape[1:]))).T
-    sums = np.stack([np.bincount(owner, column, owners) for column in columns], axis=-1, dtype=float)
-    return sums.reshape(owners, *values.shape[1:])
+    width = int(np.prod(values.shape[1:]))
+    entry = owner if width == 1 else (owner[:, None] * width + np.arange(width)).ravel()
+    return np.bincount(entry, values.ravel(), owners * width).astype(float).reshape(owners, *values.shape[1:])
 
 
 def dot(a: Floats, b: Floats) -> Floats:

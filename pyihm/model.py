@@ -186,6 +186,7 @@ class Model:
         if directory is None:
             if resume:
                 raise ValueError("resume needs the directory of the run")
+            recorder.check_room()
             self._run_to_end(progress, callback, calls, None)
             return recorder.finish(simulation.summary("finished"))
         raw, _, case_folder, _ = self._recipe

@@ -11,6 +11,7 @@ import numpy as np
 from pyihm.arrays import Floats
 from pyihm.assembly import Assembly
 from pyihm.case.sections import Section
+from pyihm.mesh.limits import check_memory
 from pyihm.output import wetting
 from pyihm.output.fields import FieldsWriter, StoredFields
 from pyihm.output.folder import ResultsFolder
@@ -20,6 +21,7 @@ from pyihm.output.schedule import Schedule
 from pyihm.output.series import SeriesColumns
 from pyihm.solvers.dense_output import Span
 from pyihm.system import Snapshot
+from pyihm.variables import describe
 
 DEFAULT_ROWS = 100
 
@@ -43,6 +45,16 @@ class Recorder:
         self._depths = [name for name in wetting.DEPTHS if name in self._system.variables and wetting.is_timed(case)]
         self.timing_names = [wetting.DEPTHS[name] + kind for name in self._depths for kind in wetting.KINDS]
         self._wetting: wetting.History = {}
+
+    def check_room(self) -> None:
+        """Before a run that keeps its frames in memory."""
+        layout = self._system.layout
+        frame = 8 * sum(
+            layout.faces * (layout.height if describe(n).location == "cell" else 1) for n in self._system.variables
+        )
+        check_memory(
+            2 * frame * self._frame_times.count, self._case.time.label("fields_every"), "frames kept in memory"
+        )
 
     def rebind(self, assembly: Assembly) -> None:
         """Follow the case into an assembly with other parameters."""

@@ -48,7 +48,7 @@ class Simulation:
     changes no answer. A change of input goes back to the present and starts again from it."""
 
     # What a save and a checkpoint hold besides the parts' own. Each is replaced and never altered in place.
-    _STATE = ("time", "_state", "_solved", "_last_advance", "_leg", "_changed", "_cut", "_due", "warnings")
+    _STATE = ("time", "_state", "_solved", "_last_advance", "_leg", "_changed", "_cut", "_due", "_work", "warnings")
 
     def __init__(self, case: Section, threads: int | None, problems: Problems) -> None:
         self.case, self._threads, self.seconds = case, threads, 0.0
@@ -72,7 +72,7 @@ class Simulation:
         self._solved = self._changed = False
         self._cut: dict[str, float] = {}  # when a volume or a front stopped each inflow
         self._due: tuple[float, str] | None = None  # the next of those, if it lies within the last step
-        self._work = [(0.0, 0, 0)]  # time, steps and Newton iterations
+        self._work: tuple[tuple[float, int, int], ...] = ((0.0, 0, 0),)  # time, steps and Newton iterations
 
     @property
     def system(self) -> System:
@@ -140,8 +140,6 @@ class Simulation:
                 self.recorder.record(self.integrator.span, self.time)
                 if self._due and self.time == self._due[0]:
                     self._cut_off(self._due[1])
-                if self.time >= self._work[-1][0] + self.end_time / WORK_MARKS:
-                    self._work.append(self._work_so_far())
                 if after_step:
                     after_step()
                 if self.time == time:
@@ -149,6 +147,8 @@ class Simulation:
                 before = self.integrator.now
                 self.integrator.step(self._leg[1] if self.time < self.end_time else time)
                 self._due = self._cutoffs.first(before, self.integrator.span, self._cut)
+                if self.integrator.now.time >= self._work[-1][0] + self.end_time / WORK_MARKS:
+                    self._work += ((self.integrator.now.time, *self._work_so_far()[1:]),)
         if not self.warnings and (error := self.balance_error()) > LARGEST_DRIFT:
             self.warnings = (
                 f"the water budget has drifted: by {self.time:g} s the balance error is {error:.1e} of the water that "

@@ -14,7 +14,7 @@ from pyihm.processes.soil_boundaries import SoilBoundaries
 from pyihm.processes.soil_state import initial_pressure, pressure_for, soil_water, water_table
 from pyihm.processes.soils import Soils
 from pyihm.processes.velocities import darcy_velocity
-from pyihm.system import Layout, Snapshot, Split, Store
+from pyihm.system import Handed, Layout, Snapshot, Split, Store
 
 # The errors that a tolerance of 1 allows: in the water content of wet soil, and in the head of saturated cells (m).
 CONTENT_SCALE, HEAD_SCALE = 5.0, 10.0
@@ -45,6 +45,8 @@ class RichardsFlow(GroundFlow):
             end_elevation[pervious, 0] = layers.z[pervious, 0]
             vertical.conductance[pervious, 0] *= COMMON_NODE_TIE
         self.connect(vertical, end_condition, end_elevation, soils.curve, keys.face_conductivity)
+        residual = layers.volume * (soils.theta_r - 1e-9)
+        self._least_water = np.where(soils.specific_storage > 0, -np.inf, residual)
         self.stores = [
             Store(
                 "subsurface",
@@ -67,6 +69,10 @@ class RichardsFlow(GroundFlow):
         }
         self.fluxes |= {f"darcy_velocity_{name}": partial(self._velocity, axis) for axis, name in enumerate("xyz")}
         self.setters = {name: partial(self._set_state, name) for name in ("pressure_head", "head", "water_content")}
+
+    def repay(self, water: Split, handed: Handed) -> bool:
+        """No head is low enough to take rigid soil below its residual water."""
+        return not (water.columns[:, self.slots] < self._least_water).any()
 
     def water_content(self, state: Snapshot) -> Floats:
         saturation = self._curves.curves(np.ascontiguousarray(self.pressure_head(state)))[0]

@@ -16,6 +16,8 @@ from pyihm.solvers.splitting import LEVELS
 from pyihm.system import Snapshot, System
 
 SAFETY, MOST_GROWTH, MOST_SHRINKING = 0.85, 2.0, 0.2
+# Steps aim at an error of 1, and are done again beyond this. A cell that ponds cannot be foreseen, and costs little.
+REJECTED = 5.0
 # The first step after a jump is at least this share of the one before, and the second may grow by as much.
 RESTART_SHARE = 0.25
 FIRST_STEP_SHARE = 1e-4  # of the time to the first stop
@@ -139,7 +141,7 @@ class Bdf(Integrator):
         error = max(error, self._series_error(solution.rates, size))
         error = max(error, 1e-12) if np.isfinite(error) else np.inf
         factor = SAFETY * error ** (-1 / 2 if first else -1 / 3)
-        if error > 1:
+        if error > (1 if first else REJECTED):
             self._proposed = size * max(factor, MOST_SHRINKING if not first else 0.02)
             return False
         most = 1.0 if failures or solution.iterations > 8 else 1 / RESTART_SHARE if first else MOST_GROWTH

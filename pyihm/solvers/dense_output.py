@@ -72,7 +72,7 @@ class Span:
             water = engine.hold(u)[0]
             state = system.snapshot(time, u, water, totals, rates)
             missing = stored - state.stored
-            if np.abs(missing).max() <= 1e-12 * totals[system.crossed] + 1e-15 * water.sum():
+            if np.abs(missing).max() <= 1e-12 * totals[system.crossed] + 1e-15 * np.abs(water).sum():
                 break
             target = water.copy()
             for store, amount in zip(system.stores, missing):

@@ -20,7 +20,8 @@ BUDGET_SHARE, STORAGE_ROUNDING = 1e-11, 1e-16
 LARGEST_SCALING = 5e-3
 FILM = 1e-2  # m: in shallower water, rounding moves less than it does in a head
 MOST_ITERATIONS = 60
-ROUGH_ITERATIONS = 2  # the first ones may leave small terms out of the Jacobian
+# The Jacobian may lack terms below this share of the rest: in the first two iterations, and later.
+ROUGH_AT_FIRST, ROUGH_LATER = 0.15, 0.005
 PICARD_PATIENCE = 4  # times Newton's, as it converges only linearly
 LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS = 0.02, 200
 
@@ -81,7 +82,7 @@ class Newton:
             if not np.isfinite(lengths[-1]):
                 return
             self.system.factor(u, step.gamma, self.still)
-            rough = iteration <= ROUGH_ITERATIONS
+            rough = ROUGH_AT_FIRST if iteration <= 2 else ROUGH_LATER
             count, _ = self._gmres.solve(self._residual, LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS, rough, self._change)
             self.effort.newton_iterations += 1
             self.effort.linear_iterations += count
@@ -138,7 +139,7 @@ class Newton:
         rates = system.rates()
         owed = step.owed + step.gamma * norms.by_store(self._residual)
         allowed = BUDGET_SHARE * (step.crossed + step.gamma * rates[system.crossed])
-        allowed += STORAGE_ROUNDING * norms.by_store(engine.water).sum()
+        allowed += STORAGE_ROUNDING * np.abs(norms.by_store(engine.water)).sum()
         solution = Solution(u, engine.water.copy(), rates, owed, weight, 0)
         if self._close_budget(solution, step.start, allowed):
             return solution

@@ -49,7 +49,7 @@ def break_off(model, folder, at, callback=None, **options):
 
 def content(folder):
     summary = json.loads((folder / "summary.json").read_text())
-    del summary["wall_seconds"], summary["work"]
+    del summary["wall_seconds"]
     return summary, (folder / "series.csv").read_bytes(), (folder / "fields.nc").read_bytes()
 
 
