@@ -12,6 +12,8 @@ cdef double STRAIGHT_SHARE = 0.02
 # Most that one Newton update may change the effective saturation.
 cdef double LARGEST_WETTING = 0.3
 cdef double LARGEST_DRYING = 0.1
+# Nor may it take a cell from this far below saturation (m) to further above it: the linear model knows no kink.
+cdef double CROSSING = 0.05
 # Bisection is uniform in psi below this suction (m) and in its logarithm above.
 cdef double BISECTION_SCALE = 0.01
 
@@ -76,6 +78,9 @@ cdef double settle_cell(SoilWater soil, index cell, double start, double end, do
 
     With little leak this is an update of water content, as dry cells need; with much, one of head.
     """
+    cdef double entry = -soil.parameters[soil.curve[cell]].air_entry
+    if start < entry - CROSSING:
+        end = min(end, entry + CROSSING)
     cdef double before = water_of(soil, cell, start).value
     cdef double change = water_of(soil, cell, end).value - before
     cdef double meant = (capacity + leak) * (end - start)

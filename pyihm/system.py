@@ -320,7 +320,7 @@ class System:
         return (u >= 0) & (self._per_head_scale > 0)
 
     def factor(self, u: Floats, gamma: float, still: Mask | None = None) -> None:
-        """Set up Newton's matrix at u, which must be the state last evaluated. Unknowns that are `still` cannot move."""
+        """Set up Newton's matrix at u, the state last evaluated. Unknowns that are `still` cannot move."""
         if still is None:
             self.engine.factor(gamma, self._least_capacity, u)
         else:

@@ -14,7 +14,7 @@ from validation.solutions.confined import darcy_flux, tensor
 from validation.solutions.wells import neuman, rectangle_drawdown
 from validation.study import HOUR, Study, example_path
 
-NEED_DATA = {"bevan", "hydrus", "shale-1974", "shale-2008", "ccw", "shale-gis"}
+NEED_DATA = {"bevan", "hydrus", "shale-1974", "shale-2008", "ccw", "shale-gis", "ccss-columns", "furrow"}
 
 
 @pytest.mark.parametrize("name", CASES)

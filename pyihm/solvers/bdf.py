@@ -22,7 +22,7 @@ REJECTED = 5.0
 RESTART_SHARE = 0.25
 FIRST_STEP_SHARE = 1e-4  # of the time to the first stop
 # The bend of a hydrograph in one step that a tolerance of 1 allows, over the peak of all boundary flows together.
-HYDROGRAPH_SCALE = 15.0
+HYDROGRAPH_SCALE = 8.0
 # The same for any flow's bend times the step, over all the water that has crossed the boundaries.
 VOLUME_SCALE = 30.0
 PATIENCE = 8  # Newton iterations; twice as many after each failure, as some problems do not ease with the step

@@ -30,6 +30,12 @@ CASES = (
     "shale-2008",
     "ccw",
     "shale-gis",
+    "ccss-columns",
+    "ccss-plane",
+    "dry-bed",
+    "ccss-border",
+    "ccss-basins",
+    "furrow",
 )
 
 
