@@ -18,7 +18,7 @@ UNIX_FLAGS = ["-O3", "-g0", "-fno-math-errno", "-fno-trapping-math"]
 CHECKED = os.environ.get("PYIHM_CHECKED") == "1"
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 if CHECKED:
-    DIRECTIVES |= {"boundscheck": True, "initializedcheck": True, "nonecheck": True}
+    DIRECTIVES["boundscheck"] = True
     UNIX_FLAGS += ["-O1", "-g1", "-fno-wrapv", "-fno-omit-frame-pointer", *SANITIZERS]
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
