@@ -88,5 +88,6 @@ class Frame:
 
 def present_frame(model: "Model") -> Frame:
     assembly = model._simulation.assembly
-    values = assembly.geometry() | {name: model[name] for name in assembly.system.variables}
+    names = *assembly.system.variables, *model._simulation.recorder.timing_names
+    values = assembly.geometry() | {name: model[name] for name in names}
     return Frame(Shape(Topology(assembly.terrain.mesh.polygons, assembly.channel_nodes()), values), model.time, values)

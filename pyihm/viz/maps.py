@@ -11,10 +11,10 @@ from matplotlib.ticker import MaxNLocator
 
 from pyihm.arrays import Floats
 from pyihm.output.frames import Frame, Shape
+from pyihm.output.wetting import KINDS
 from pyihm.viz import pieces, style
 
 MAPPED = ("elevation", "water_depth", "water_table_depth", "root_zone_water_content", "infiltrated_depth", "snow_water")
-IRRIGATION = ("advance_time", "recession_time", "opportunity_time")
 # A plan that is more slender than this is not drawn to scale.
 MOST_SLENDER = 5.0
 
@@ -114,28 +114,33 @@ def profiles_figure(frames: Sequence[Frame]) -> Any:
 
 
 def irrigation_figure(frame: Frame) -> Any:
-    """Against whichever of x and y the water advanced along. Faces that never got wet are grey on the maps."""
+    """Of the furrows or the ground, along x or y as the water advanced. What never got wet is grey on the maps."""
     values = frame.values
-    if "advance_time" not in values or not (wet := np.isfinite(values["advance_time"])).any():
+    for prefix in ("channel_", ""):
+        advance = values.get(prefix + "advance_time", np.empty(0))
+        if len(np.unique(advance[wet := np.isfinite(advance)])) > 1:
+            break
+    else:
         return None
-    advance = values["advance_time"][wet]
-    if np.ptp(advance) == 0:
-        return None
-    offsets = [values[f"face_{axis}"][wet] - values[f"face_{axis}"][wet].mean() for axis in "xy"]
-    axis = "xy"[int(np.argmax([abs(d @ advance) / (np.linalg.norm(d) + 1e-6) for d in offsets]))]
-    position, present = values[f"face_{axis}"], [name for name in IRRIGATION if name in values]
-    unit, seconds = style.time_unit(np.nanmax([values[name] for name in present]) / 2)
+    positions = {axis: values[(prefix or "face_") + axis] for axis in "xy"}
+    offsets = {axis: position[wet] - position[wet].mean() for axis, position in positions.items()}
+    axis = max("xy", key=lambda axis: abs(offsets[axis] @ advance[wet]) / (np.linalg.norm(offsets[axis]) + 1e-6))
+    unit, seconds = style.time_unit(np.nanmax([values[prefix + kind] for kind in KINDS]) / 2)
     figure = style.new_figure(10, 2 * max(0.7 + 3.3 * plan_height(frame.shape), 2.8))
-    times, depths = figure.add_subplot(2, 2, 1), figure.add_subplot(2, 2, 2)
-    for name in present[:2]:
-        times.plot(position, values[name] / seconds, ".", markersize=3, label=name.split("_")[0].capitalize())
-    times.set(xlabel=f"{axis} (m)", ylabel=f"Time ({unit})", ylim=(0, None))
+    times = figure.add_subplot(2, 2, 1)
+    for kind, label in zip(KINDS, ("Advance", "Recession")):
+        times.plot(positions[axis], values[prefix + kind] / seconds, ".", markersize=3, label=label)
+    times.set(xlabel=f"{axis} (m)", ylabel=f"Time ({unit})", xlim=frame.shape.bounds[:, "xy".index(axis)])
+    times.set_ylim(bottom=0)
     times.legend(markerscale=3)
-    depths.plot(position, 1000 * values.get("infiltrated_depth", 0 * position), ".", markersize=3, color=style.WATER)
-    depths.set(xlabel=f"{axis} (m)", ylabel="Infiltrated depth (mm)", ylim=(0, 1.05 * depths.get_ylim()[1]))
+    if "infiltrated_depth" in values:
+        depths = figure.add_subplot(2, 2, 2, sharex=times)
+        depths.plot(values[f"face_{axis}"], 1000 * values["infiltrated_depth"], ".", markersize=3, color=style.WATER)
+        depths.update_datalim([(0, 0)], updatex=False)
+        depths.set(xlabel=f"{axis} (m)", ylabel="Infiltrated depth (mm)")
     maps = {}
-    for name in present[::2]:
-        scale = style.scale_of(name, [scaled := values[name] / seconds])
-        maps[name] = scaled, replace(scale, label=scale.label.replace("(s)", f"({unit})"))
+    for kind in KINDS[::2]:
+        scale = style.scale_of(kind, [scaled := values[prefix + kind] / seconds])
+        maps[prefix + kind] = scaled, replace(scale, label=scale.label.replace("(s)", f"({unit})"))
     _panels(frame.shape, maps, figure, 3, 2)
     return figure

@@ -2,6 +2,7 @@
 
 import base64
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -142,7 +143,8 @@ def _table(rows: Iterable[Iterable[Any]], *head: str) -> str:
 
 
 def _named(numbers: Mapping[str, Any]) -> str:
-    return _table((name.replace("_", " ").capitalize(), value) for name, value in numbers.items())
+    labels = (re.sub(r"_(m3|m|s)$", r" (\1)", name).replace("_", " ").capitalize() for name in numbers)
+    return _table(zip(map(style.pretty_units, labels), numbers.values()))
 
 
 def _tables(results: Results, records: Sequence[Record]) -> dict[str, str]:

@@ -122,6 +122,28 @@ def test_every_kind_of_run_has_a_report_without_pyvista(tmp_path, monkeypatch, c
     assert (np.ptp(pixels, axis=2) > 50).sum() > 10_000
 
 
+@pytest.mark.parametrize("furrow", [False, True])
+def test_an_irrigation_has_its_advance_and_recession(tmp_path, monkeypatch, furrow):
+    monkeypatch.setitem(sys.modules, "pyvista", None)
+    inlet = {"on": "channel" if furrow else "overland", "where": "y < 1e-6", "type": "inflow"}
+    case = {
+        "time": {"end": "2 h"},
+        "mesh": {"rectangle": [0, 0, 2, 60], "cells": [2, 15], "elevation": "1 - 0.002*y"},
+        "surface": {"manning": 0.04},
+        "infiltration": {"k": "8 mm", "a": 0.4, "time_unit": "1 min", "f0": "10 mm/h"},
+        "boundary": [{**inlet, "value": {"steps": [[0, "0.2 L/s" if furrow else "4 L/s"], ["8 min", 0]]}}],
+        "channel": [{"lines": [[[1, 0], [1, 60]]], "width": 0.2, "depth": 0.2, "manning": 0.03}] * furrow,
+    }
+    results, prefix = pyihm.Model(case).run(), "channel_" * furrow
+    page = pyihm.viz.report(results, tmp_path)
+    assert "irrigation" in figures_in(tmp_path) and "Applied (m\u00b3)|" in Page(page).text
+    times = maps.irrigation_figure(results._frame(None)).axes[0]
+    unit = {"Time (min)": 60, "Time (h)": 3600}[times.get_ylabel()]
+    assert times.get_xlabel() == "y (m)" and np.isnan(results.fields[prefix + "advance_time"]).any()
+    for line, name in zip(times.lines, ("advance_time", "recession_time"), strict=True):
+        assert unit * line.get_ydata() == pytest.approx(results.fields[prefix + name], nan_ok=True)
+
+
 def test_a_run_that_goes_on_can_be_read_and_damage_is_named(storm, tmp_path, capsys):
     (tmp_path / "fields.nc").write_bytes((storm.directory / "fields.nc").read_bytes())
     series = (storm.directory / "series.csv").read_text()
