@@ -105,7 +105,7 @@ def _on_cluster(client: Any, job: Job, members: Sequence[Changes]) -> Iterator[t
             try:
                 outcome = future.result()
             except Exception as error:  # its workers died, or lack pyihm, or the scheduler has gone
-                outcome = Outcome(MISSING, f"lost on the cluster: {error!r}")
+                outcome = Outcome(MISSING, f"lost on the cluster: {str(error) or repr(error)}")
             future.release()
             yield positions[future.key], outcome
     finally:
