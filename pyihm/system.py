@@ -30,7 +30,7 @@ class Split(NamedTuple):
 
 
 class Handed(NamedTuple):
-    """[face]: m3 by which `repay` has changed what went into the soil, and into the air."""
+    """[face], m3: what an extrapolation handed to the soil and to the air. `repay` takes some of it back."""
 
     infiltrated: Floats
     evaporated: Floats
@@ -293,15 +293,18 @@ class System:
         """m3 out of the domain by all flows of one kind."""
         return float(sum(totals[index] for index, key in enumerate(self.flow_keys) if key[0] == kind))
 
-    def repay(self, water: Floats, totals: Floats) -> bool:
-        handed, split = Handed(*np.zeros((2, self.layout.faces))), self.layout.split(water)
+    def repay(self, water: Floats, totals: Floats, before: Floats) -> bool:
+        """Mend `water` and `totals`, which are extrapolated from the totals `before`."""
+        tallies = self.tallies.get("infiltration"), self.tallies["evapotranspiration"]
+        handed = Handed(*(totals[at] - before[at] if at else np.zeros(self.layout.faces) for at in tallies))
+        extrapolated, split = [part.copy() for part in handed], self.layout.split(water)
         if not all(process.repay(split, handed) for process in self.processes):
             return False
-        if "infiltration" in self.tallies:
-            totals[self.infiltrated] += handed.infiltrated
-        if handed.evaporated.any():
-            totals[self.tallies["evapotranspiration"]] += handed.evaporated
-            totals[self.flow_keys.index(("evapotranspiration", ""))] += handed.evaporated.sum()
+        if tallies[0]:
+            totals[tallies[0]] += handed.infiltrated - extrapolated[0]
+        if (returned := handed.evaporated - extrapolated[1]).any():
+            totals[tallies[1]] += returned
+            totals[self.flow_keys.index(("evapotranspiration", ""))] += returned.sum()
         return True
 
     def net_outflow(self, totals: Floats) -> float:

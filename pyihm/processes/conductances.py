@@ -15,7 +15,9 @@ NEGLIGIBLE = 1e-11
 # Up to this slope, the flux is stable however the slopes of neighbouring cells differ.
 GENTLE = 0.75
 # A face begins to count as a sliver when its longest side squared is this many times its area.
-SLIVER = 10.0
+SLIVER = 40.0
+# From this many times to twice that, its layers come to be treated as level.
+NEEDLE = 100.0
 
 
 def apply_tensor(tensor: Floats, vector: Floats) -> Floats:
@@ -66,7 +68,7 @@ def _faith_in_slopes(layers: Layers, slope: Floats, tilt: Floats) -> Floats:
             mesh.corner_face, np.abs(np.einsum("cx,cexk->cek", gradient, tilt[mesh.corner_face])), mesh.faces
         )
         faith -= thinness[:, None] * (1 - np.clip(2 - steepness, 0, 1) / np.maximum(weight.max(axis=1), 1) ** 2)
-    return faith
+    return faith * np.clip(2 - longest**2 / mesh.area / NEEDLE, 0, 1)[:, None]
 
 
 class Lateral:

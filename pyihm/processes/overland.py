@@ -120,16 +120,19 @@ class OverlandFlow(Process):
             np.add.at(source.columns[:, 0], mesh.edge_faces[edges, 0], self.edge_inflow[edges])
 
     def repay(self, water: Split, handed: Handed) -> bool:
-        """Extrapolation takes a drying face below zero. The water went to the soil below, or else to other
-        wet faces, so it is taken back from there."""
+        """Extrapolation takes a drying face below zero. It is taken back from where the water went: the soil below,
+        the air, or else the other wet faces."""
         surface = water.columns[:, 0]
         if surface.min() >= 0:
             return True
         if self._pervious.any():
-            overdraft = np.minimum(surface, 0.0) * self._pervious
+            overdraft = np.clip(surface, -np.maximum(handed.infiltrated, 0.0), 0.0) * self._pervious
             surface -= overdraft
             water.columns[:, 1] += overdraft
             handed.infiltrated[:] += overdraft
+        overdraft = np.clip(surface, -np.maximum(handed.evaporated, 0.0), 0.0)
+        surface -= overdraft
+        handed.evaporated[:] += overdraft
         return take_back(surface)
 
 

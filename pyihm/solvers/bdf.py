@@ -16,8 +16,9 @@ from pyihm.solvers.splitting import LEVELS
 from pyihm.system import Snapshot, System
 
 SAFETY, MOST_GROWTH, MOST_SHRINKING = 0.85, 2.0, 0.2
-# Steps aim at an error of 1, and are done again beyond this. A cell that ponds cannot be foreseen, and costs little.
-REJECTED = 5.0
+# Steps aim at an error of 1, and are done again beyond these: in the cells, where ponding cannot be foreseen
+# and does no harm, and in the curves of the series.
+REJECTED, REJECTED_BEND = 5.0, 2.0
 # The first step after a jump is at least this share of the one before, and the second may grow by as much.
 RESTART_SHARE = 0.25
 FIRST_STEP_SHARE = 1e-4  # of the time to the first stop
@@ -58,6 +59,7 @@ class Bdf(Integrator):
         vars(self).update(saved)
 
     def step(self, stop: float) -> None:
+        self.check_progress()
         system, now = self.system, self.now
         jump = system.next_breakpoint(now.time)
         stop = min(stop, jump)
@@ -72,7 +74,7 @@ class Bdf(Integrator):
             if time == now.time:
                 break
             if self._attempt(time, failures):
-                self.count_step()
+                self.effort.steps += 1
                 if time == jump:
                     self._points, self._slopes, self._owed = self._points[-1:], [], self._owed[-1:]
                 return
@@ -104,7 +106,7 @@ class Bdf(Integrator):
         reach = ratio**2 / (1 + 2 * ratio)
         history = self._shifted(now.water, reach, now.water, before.water)
         totals = now.totals + reach * (now.totals - before.totals)
-        if not self.system.repay(history, totals):
+        if not self.system.repay(history, totals, now.totals):
             return None
         owed = self._owed[-1] + reach * (self._owed[-1] - self._owed[-2])
         return Step(now.u, history, size * (1 + ratio) / (1 + 2 * ratio), owed, crossed), totals
@@ -138,10 +140,12 @@ class Bdf(Integrator):
         error = self._estimate_error(
             solution, step, self._shifted(None, 1 / 2 if first else 1 / 3, slope, expected), first
         )
-        error = max(error, self._series_error(solution.rates, size))
+        bend = self._series_error(solution.rates, size)
+        fails = error > (1 if first else REJECTED) or bend > (1 if first else REJECTED_BEND)
+        error = max(error, bend)
         error = max(error, 1e-12) if np.isfinite(error) else np.inf
         factor = SAFETY * error ** (-1 / 2 if first else -1 / 3)
-        if error > (1 if first else REJECTED):
+        if fails or np.isinf(error):
             self._proposed = size * max(factor, MOST_SHRINKING if not first else 0.02)
             return False
         most = 1.0 if failures or solution.iterations > 8 else 1 / RESTART_SHARE if first else MOST_GROWTH

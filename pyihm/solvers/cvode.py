@@ -126,12 +126,13 @@ class Cvode(Integrator):
         return self.system.snapshot(time, u, self.system.engine.water.copy(), self.now.totals, self.system.rates())
 
     def step(self, stop: float) -> None:
+        self.check_progress()
         if self._origin and not self._start:
             self._retrace(self._origin)
         products = self._ode.products
         self._take(stop)
         self.effort.linear_iterations += self._ode.products - products
-        self.count_step()
+        self.effort.steps += 1
 
     def _take(self, stop: float) -> None:
         system, now = self.system, self.now

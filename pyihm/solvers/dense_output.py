@@ -67,7 +67,7 @@ class Span:
         low, high = np.minimum(np.minimum(before.u, end.u), u), np.maximum(np.maximum(before.u, end.u), u)
         # Cells that the parabola overfills or overdraws stop at their limits; those still free make up the difference.
         motion = np.abs(end.water - before.water)
-        for _ in range(6):
+        for attempt in range(9):
             engine.invert(target, low, high, 1e-15, u)
             water = engine.hold(u)[0]
             state = system.snapshot(time, u, water, totals, rates)
@@ -76,6 +76,8 @@ class Span:
                 break
             target = water.copy()
             for store, amount in zip(system.stores, missing):
+                if attempt >= 3 and store.never_negative and amount < 0:  # the parabola dips below both ends
+                    system.part(low, store)[:], system.part(motion, store)[:] = 0.0, np.inf
                 room = np.abs(system.part(engine.hold(high if amount > 0 else low)[0] - water, store))
                 room = np.minimum(room, system.part(motion, store))
                 if room.sum() > 0:

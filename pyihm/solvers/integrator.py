@@ -17,6 +17,7 @@ LEAST_SAMPLES = 200
 WEATHER_SAMPLING = 3 * 3600.0
 # The run has stalled if this many steps in a row cover less than this share of the run, and less than a second.
 STALL_STEPS, STALL_SHARE = 1000, 1e-5
+RUNAWAY_HEAD = 1e7  # m; ten times the end of the soil curves
 
 
 @dataclass
@@ -67,8 +68,13 @@ class Integrator(ABC):
         """How fast each cell's water changes at the state last evaluated, on the scale of its errors."""
         return self.system.engine.inflow / self.system.scale
 
-    def count_step(self) -> None:
-        self.effort.steps += 1
+    def check_progress(self) -> None:
+        """Before each step."""
+        if self.effort.steps == 0:
+            return
+        if self.effort.steps % 50 == 0 and np.abs(self.now.u).max() > RUNAWAY_HEAD:
+            cause = f"heads have passed {RUNAWAY_HEAD:.0e} m; more water is forced in or out than the soil can bear"
+            raise self.system.failure(self.now.time, cause, self.now.u)
         if self.effort.steps % STALL_STEPS == 0:
             time = self.now.time
             covered, self._stall_mark = time - self._stall_mark, time

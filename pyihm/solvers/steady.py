@@ -5,14 +5,13 @@ Every step conserves water, so a closed domain comes to rest with what it starte
 
 import numpy as np
 
-from pyihm.solvers.integrator import Effort
+from pyihm.solvers.integrator import RUNAWAY_HEAD, Effort
 from pyihm.solvers.newton import Method, Newton, Step
 from pyihm.system import Snapshot, System
 
 FIRST_STEP, LONG_STEP, LONGEST_STEP = 100.0, 1e9, 1e17  # s
 # Steady when storage takes less than this share of the flow through the boundaries.
 STORAGE_SHARE = 1e-10
-RUNAWAY_HEAD = 1e6  # m
 MOST_STEPS, PATIENCE = 3000, 20
 # On the way, Newton need only be this exact.
 TRAVEL_TOLERANCE = 1e-3

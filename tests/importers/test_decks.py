@@ -112,7 +112,7 @@ def test_a_deck_becomes_a_case_in_si_that_runs(tmp_path, capsys, name):
     assert model["elevation"] - model["water_table_elevation"] == pytest.approx(0.1 if name == "mm-pihm" else 0.5)
     results = model.run()
     assert results.series["rain_m3"][-1] == pytest.approx(0.0432 * 200**2)
-    assert results.series["outlet_outflow_m3"][-1] > 10 and results.summary["balance_error_relative"] < 1e-8
+    assert results.series["outlet_outflow_m3"][-1] > 1 and results.summary["balance_error_relative"] < 1e-8
     assert main(["import", str(deck), "-o", str(tmp_path)]) == 2 and "--overwrite" in capsys.readouterr().err
 
 

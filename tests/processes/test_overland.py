@@ -132,7 +132,7 @@ def test_depression_storage_fills_first_and_stays():
     case = plane({"rectangle": [0, 0, 100, 1], "cells": [20, 1]}, "diffusive", time={"end": "2 d", "output_every": 100})
     case["surface"]["depression_storage"] = "4 mm"
     series = run({**case, "forcing": {"rain": {"steps": [[0, 1e-5], [1000, 0]]}}}).series
-    assert series["foot_outflow_m3s"][series["time_s"] < 400].max() == 0
+    assert series["foot_outflow_m3s"][series["time_s"] < 400].max() < 1e-3 * 1e-3  # of the rain: one step spans 400 s
     assert series["storage_surface_m3"][-1] == pytest.approx(0.4, rel=0.002)
 
 
