@@ -5,6 +5,7 @@ basin, each face must have soaked as Kostiakov's law says for its own opportunit
 may get water before those above it hold what their sills allow, which a flood fill of the ground gives.
 """
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,7 @@ def validate(study: Study) -> None:
         last = np.nanmax(fields["advance_time"]) / MINUTE
         rows.append([manning, float(last), summary["low_quarter_uniformity"], summary["application_efficiency"]])
     study.tabulate(["Manning's n", "Last advance, min", "Low-quarter uniformity", "Application efficiency"], rows)
-    study.say("""The paper's n = 0.4 may be a misprint for 0.04, so both are run. Without its ground and its measurements,
+    study.say("""The paper's n = 0.4 may be a misprint for 0.04, so both are run. Without its ground and its data,
         the results support neither. A face counts as dry below 1 mm, and that last millimetre soaks in too.""")
     _map(plots[0], 1000 * fields["elevation"], 27, "Basin: made-up ground, mm")
     _map(plots[1], fields["advance_time"] / MINUTE, 27, "Advance, min")
@@ -59,7 +60,7 @@ def validate(study: Study) -> None:
     fields = study.run("ccss-ponds", {"mesh.cells": [count, count]}).fields
     ground, advance = (fields[name].reshape(count, count) for name in ("elevation", "advance_time"))
     cells = [(int(y * count / 20), int(x * count / 20)) for x, y in HOLLOWS]
-    filled = np.cumsum([spill_volume(ground, *pair, (20 / count) ** 2) for pair in zip(cells, cells[1:])]) / INFLOW
+    filled = np.cumsum([spill_volume(ground, *pair, (20 / count) ** 2) for pair in pairwise(cells)]) / INFLOW
     for number, (cell, earliest) in enumerate(zip(cells[1:], filled), 2):
         beside = f"those above are full at {earliest:.0f} s, with no loss and no head"
         study.require(f"Water reaches hollow {number}", advance[cell], "s", at_least=round(earliest), beside=beside)

@@ -27,5 +27,5 @@ def validate(study: Study) -> None:
     plot_curves(outflow, {"Closed form": exact}, MINUTE, "k--", linewidth=0.8)
     outflow.set(title="Outflow", xlabel="Time, min", ylabel="m3/s")
     difference.set(title="Error of the kinematic wave", xlabel="Time, min", ylabel="% of the peak")
-    study.say("""The largest error is at the corner where the flow becomes steady. The diffusive wave rounds that corner,
+    study.say("""The largest error is at the corner where the flow becomes steady. The diffusive wave rounds it,
         as on so gentle a slope the gradient of depth counts.""")

@@ -1,7 +1,8 @@
 """Advance in a level furrow, against the measurements of Burguete et al. (2009).
 
 Kostiakov's k and a are **fitted** to the advance at 2 L/s, and the other three inflows are predictions. Manning's n
-stays at 0.04: advance times alone do not fix it, and when fitted too it runs to its upper bound. The fast version is skipped.
+stays at 0.04: advance times alone do not fix it, and when fitted too it runs to its upper bound.
+The fast version is skipped.
 """
 
 import numpy as np
