@@ -14,15 +14,11 @@ from pyihm.system import Snapshot
 Finder = Callable[[Snapshot, Span], float]  # the time within a step from that state; infinite if not yet
 
 
-def inflows_of(case: Section) -> list[Section]:
-    return [*case.inflow, *(keys for keys in case.boundary if keys.type == "inflow")]
-
-
 class Cutoffs:
     def __init__(self, case: Section, assembly: Assembly, wet_depth: float, problems: Problems) -> None:
         self._system, self._wet = assembly.system, wet_depth
         self.finders: list[tuple[str, Finder]] = []
-        for keys in inflows_of(case):
+        for keys in (*case.inflow, *case.boundary):
             name, cutoff = keys.known_as, keys.cutoff
             if cutoff and cutoff.volume is not None:
                 flow = self._system.flow_keys.index(("outflow", name))

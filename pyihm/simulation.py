@@ -14,10 +14,10 @@ from pyihm.arrays import Floats
 from pyihm.assembly import Assembly
 from pyihm.case.problems import BadValue, Problems
 from pyihm.case.sections import Section
-from pyihm.cutoffs import Cutoffs, inflows_of
+from pyihm.cutoffs import Cutoffs
 from pyihm.errors import BudgetWarning, CaseError, SolverError
 from pyihm.output.fields import RESULTS_FORMAT
-from pyihm.output.performance import performance
+from pyihm.output.performance import irrigation_entry
 from pyihm.recorder import Recorder
 from pyihm.solvers.bdf import Bdf
 from pyihm.solvers.dense_output import Span
@@ -296,24 +296,8 @@ class Simulation:
         state = self.integrator.now
         return system.relative_error(system.balance_error(state.stored, state.totals), state.totals[system.crossed])
 
-    def _irrigation(self) -> dict[str, Any]:
-        """For a case that lets water in, or says what the field needs, and has somewhere for it to soak into."""
-        case, system, names = self.case, self.system, [keys.known_as for keys in inflows_of(self.case)]
-        if not (names or case.irrigation) or "infiltration" not in system.tallies or case.time.steady:
-            return {}
-        totals, area = self.budget()[1], self.assembly.terrain.mesh.area
-        outflow = {name: float(totals[i]) for i, (kind, name) in enumerate(system.flow_keys) if kind == "outflow"}
-        applied = (
-            -sum(outflow[name] for name in names) - system.total(totals, "irrigation") - system.total(totals, "rain")
-        )
-        outlets = [k.known_as for k in case.boundary if k.on in ("overland", "channel") and k.type != "inflow"]
-        flows = [outflow[name] for name in outlets]  # a given depth may feed the field
-        applied, runoff = applied - sum(min(flow, 0.0) for flow in flows), sum((max(flow, 0.0) for flow in flows), 0.0)
-        found = performance(totals[system.infiltrated] / area, area, applied, runoff, self.assembly.requirement)
-        return {"irrigation": found}
-
     def summary(self, status: str) -> dict[str, Any]:
-        layout, layers = self.system.layout, self.assembly.layers
+        layout, layers, area = self.system.layout, self.assembly.layers, self.assembly.terrain.mesh.area
         work = [*(mark for mark in self._work if mark[0] < self.time), self._work_so_far()]
         return {
             "format": RESULTS_FORMAT,
@@ -330,7 +314,7 @@ class Simulation:
             "start": self.case.time.start and self.case.time.start.isoformat(),
             "gauges": [gauge.known_as for gauge in self.case.gauge],
             "probes": {probe.name: probe.variable for probe in self.assembly.probes},
-            **self._irrigation(),
+            **irrigation_entry(self.case, self.system, self.budget()[1], area, self.assembly.requirement),
             **({"cutoff_times_s": dict(self._cut)} if self._cutoffs.finders else {}),
             "work": dict(zip(("time_s", "steps", "newton_iterations"), map(list, zip(*work)))),
         }

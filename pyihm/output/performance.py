@@ -3,6 +3,8 @@
 import numpy as np
 
 from pyihm.arrays import Floats
+from pyihm.case.sections import Section
+from pyihm.system import System
 
 
 def low_quarter(depth: Floats, area: Floats) -> float:
@@ -30,10 +32,24 @@ def performance(
     }
     if requirement is None:
         return found
-    useful, beyond = np.clip(depth, 0, requirement) @ area, np.maximum(depth - requirement, 0) @ area
+    useful, beyond = float(np.clip(depth, 0, requirement) @ area), float(np.maximum(depth - requirement, 0) @ area)
     return found | {
         "application_efficiency": share(useful, applied),
-        "requirement_met": share(useful, requirement @ area),
-        "deep_percolation_m3": float(beyond),
+        "requirement_met": share(useful, float(requirement @ area)),
+        "deep_percolation_m3": beyond,
         "deep_percolation_fraction": share(beyond, applied),
     }
+
+
+def irrigation_entry(
+    case: Section, system: System, totals: Floats, area: Floats, requirement: Floats | None
+) -> dict[str, dict[str, float | None]]:
+    """Only for a case that lets water in, or says what the field needs, and has somewhere for it to soak into."""
+    fed = case.inflow or any(keys.type == "inflow" for keys in case.boundary)
+    if not (fed or case.irrigation) or "infiltration" not in system.tallies or case.time.steady:
+        return {}
+    ends = [*case.inflow, *(keys for keys in case.boundary if keys.on in ("overland", "channel"))]
+    flows = np.array([totals[system.flow_keys.index(("outflow", keys.known_as))] for keys in ends])
+    applied = -float(flows[flows < 0].sum()) - system.total(totals, "irrigation") - system.total(totals, "rain")
+    depth = totals[system.infiltrated] / area
+    return {"irrigation": performance(depth, area, applied, float(flows[flows > 0].sum()), requirement)}

@@ -83,8 +83,17 @@ class Inflow(Process):
         self.flows = [Flow("outflow", name, self._outflow.view)]
         if self._gate:
             self._orifice, self._head, self._middle = np.zeros((3, len(weight)))
-            shared = {"orifice": self._orifice, "head": self._head, "middle": self._middle, "outflow": self._outflow}
-            self.terms = [Gate(*layout, network_at=network_at, unknown=self._unknown, **shared)]
+            self.terms = [
+                Gate(
+                    *layout,
+                    network_at=network_at,
+                    unknown=self._unknown,
+                    orifice=self._orifice,
+                    head=self._head,
+                    middle=self._middle,
+                    outflow=self._outflow,
+                )
+            ]
 
     def force(self, time: float, source: Split) -> None:
         supply, share = self._supply.compact(time), self._share * self._valve.compact(time)

@@ -10,7 +10,7 @@ from pyihm.system import Input
 def valve(keys: Section, places: Places) -> Input:
     """The share of an inflow that is let through. It follows the clock, until a script or a cut-off sets it."""
     switches = np.zeros(1) if keys.surge is None else keys.surge
-    shares = 1.0 - np.arange(len(switches)) % 2
+    shares = np.resize([1.0, 0.0], len(switches))
     if keys.cutoff and keys.cutoff.time is not None:
         before = switches < keys.cutoff.time
         switches, shares = np.append(switches[before], keys.cutoff.time), np.append(shares[before], 0.0)
