@@ -14,7 +14,7 @@ from pyihm.case.reader import copy_tables, load_toml, read_case, with_changes
 from pyihm.keeper import Keeper
 from pyihm.output.cells import cells_of
 from pyihm.output.folder import ResultsFolder
-from pyihm.output.frames import present_frame
+from pyihm.output.frames import Frame, Shape, Topology
 from pyihm.output.results import Results
 from pyihm.output.schedule import Schedule
 from pyihm.simulation import SavedState, Simulation
@@ -154,7 +154,14 @@ class Model:
 
     def to_pyvista(self, *, part: str | None = None) -> Any:
         """The present state, as `Results.to_pyvista` gives a frame. Needs the viz extra."""
-        return cells_of(present_frame(self), part).to_pyvista()
+        return cells_of(self._frame(), part).to_pyvista()
+
+    def _frame(self) -> Frame:
+        assembly, names = self._simulation.assembly, self._simulation.recorder.timing_names
+        values = assembly.geometry() | {name: self[name] for name in (*assembly.system.variables, *names)}
+        return Frame(
+            Shape(Topology(assembly.terrain.mesh.polygons, assembly.channel_nodes()), values), self.time, values
+        )
 
     def run(
         self,

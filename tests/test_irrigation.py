@@ -150,12 +150,9 @@ def test_water_redistributes_and_roots_drink_after_the_event():
     results = run(
         over_soil(time=time, vegetation={"root_depth": 0.3}, forcing={"potential_evapotranspiration": "4 mm/d"})
     )
-    fields = results.fields
-    gain = (
-        np.maximum(fields["water_content"] - fields["water_content"][0], 0)[1:, :, 2] * fields["cell_thickness"][:, 2]
-    )
-    mean_depth = gain @ (fields["elevation"] - fields["cell_z"])[:, 2] / gain.sum(axis=1)
-    assert (np.diff(mean_depth) > 0).all()
+    content = results.fields["water_content"][:, :, 2]
+    assert (np.diff(content[1:, 0]) < 0).all()
+    assert content[2, 7] > content[1, 7] + 0.005  # the front goes on down, from 12 h to 24 h
     assert results.series["evapotranspiration_m3"][-1] > 0.8 * 0.012 * 100
 
 

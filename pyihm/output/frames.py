@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +13,6 @@ from pyihm.mesh.layers import LEAST_DEPTH_SHARE
 from pyihm.mesh.plan import PlanMesh, Polygons
 from pyihm.mesh.terrain import Terrain
 from pyihm.variables import GEOMETRY, describe
-
-if TYPE_CHECKING:
-    from pyihm.model import Model
 
 
 @dataclass(frozen=True)
@@ -84,10 +80,3 @@ class Frame:
         if name not in self.values:
             raise CaseError(f"this run has no variable '{name}'; {suggest(name, self.values)}")
         return self.values[name]
-
-
-def present_frame(model: "Model") -> Frame:
-    assembly = model._simulation.assembly
-    names = *assembly.system.variables, *model._simulation.recorder.timing_names
-    values = assembly.geometry() | {name: model[name] for name in names}
-    return Frame(Shape(Topology(assembly.terrain.mesh.polygons, assembly.channel_nodes()), values), model.time, values)

@@ -12,7 +12,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from pyihm.arrays import Floats, Integers
 from pyihm.case.problems import Problems
 from pyihm.case.values import EVERYWHERE
-from pyihm.output.frames import Shape, present_frame
+from pyihm.output.frames import Shape
 from pyihm.processes.boundaries import select_patches
 from pyihm.viz import block, files, maps, pieces, style
 
@@ -23,7 +23,7 @@ MOST_NAMED = 20
 
 
 def write_preview(model: "Model", path: Path) -> None:
-    frame, case = present_frame(model), model._simulation.case
+    frame, case = model._frame(), model._simulation.case
     with style.drawing():
         figure = style.new_figure(13, 9 if case.soil else 5)
         figure.suptitle(case.title)

@@ -9,7 +9,7 @@ import numpy as np
 from pyihm.case.problems import suggest
 from pyihm.errors import CaseError
 from pyihm.output.cells import import_pyvista
-from pyihm.output.frames import Frame, present_frame
+from pyihm.output.frames import Frame
 from pyihm.output.results import Results
 from pyihm.viz import files, style
 from pyihm.viz.opengl import require_opengl
@@ -51,7 +51,7 @@ def show(
     path = None if save is None else files.check_target(save, ".png")
     if time is not None and not isinstance(source, Results):
         raise CaseError("time: a model is shown at its present time")
-    frame = source._frame(time) if isinstance(source, Results) else present_frame(source)
+    frame = source._frame(time) if isinstance(source, Results) else source._frame()
     stage = Stage(frame, exaggeration, at, angle)
     if path:
         files.write(path, files.png_of_pixels(render(stage, frame, view, variable)))

@@ -12,7 +12,6 @@ from support import LOAM, SAND, column, hillslope, write_case
 
 import pyihm
 from pyihm.cli import main
-from pyihm.output.frames import present_frame
 from pyihm.viz import charts, maps, pieces, preview, style
 
 TITLE = '<script>alert("x")</script> & $\\frac$ \u6c34'
@@ -193,7 +192,7 @@ def test_check_draws_the_faces_that_each_boundary_selects(tmp_path):
         {"name": "mouth", "on": "channel", "type": "critical-depth"},
     ]
     model = pyihm.Model(case)
-    shape = present_frame(model).shape
+    shape = model._frame().shape
     faces = {keys.name: np.array(corners) for keys, corners in preview.selected_faces(model, shape)}
     assert {name: len(corners) for name, corners in faces.items()} == {"outlet": 4, "side": 8, "drain": 8, "mouth": 1}
     assert np.all(faces["outlet"][..., 0] == 0) and np.all(faces["side"][..., 0] == 12)

@@ -12,7 +12,6 @@ from support import hillslope
 import pyihm
 from pyihm import viz
 from pyihm.cli import main
-from pyihm.output.frames import present_frame
 from pyihm.viz.scenes import VIEWS, Stage
 
 VALLEY = {"rectangle": [0, 0, 12, 8], "cells": [6, 4], "elevation": "1 + 0.05*x + 0.03*abs(y - 4)"}
@@ -49,7 +48,7 @@ def test_a_live_model_is_blue_where_saturated_and_red_where_not(tmp_path):
 
 
 def test_the_views_hold_the_geometry_that_was_asked_for():
-    frame = present_frame(pyihm.Model(hillslope(mesh={**VALLEY, "elevation": "1 + 0.02*x"})))
+    frame = pyihm.Model(hillslope(mesh={**VALLEY, "elevation": "1 + 0.02*x"}))._frame()
     stage, depth = Stage(frame, 3, (3, 2), 90), frame.values["cell_thickness"][:, 0].sum()
 
     def meshes(view):
