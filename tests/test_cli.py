@@ -65,7 +65,9 @@ def test_ctrl_c_stops_a_run_and_leaves_it_readable(tmp_path):
         tmp_path / "case.toml", hillslope(time={"end": "100 d", "output_every": 60}, solver={"tolerance": 1e-11})
     )
     with subprocess.Popen(
-        [sys.executable, "-m", "pyihm", "run", case, "-o", tmp_path, "--quiet"], cwd=tmp_path
+        [sys.executable, "-m", "pyihm", "run", case, "-o", tmp_path, "--quiet"],
+        cwd=tmp_path,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),  # a shell's background jobs ignore it
     ) as process:
         while process.poll() is None and not (
             (file := tmp_path / "series.csv").exists() and file.read_text().count("\n") > 2
