@@ -41,7 +41,7 @@ if TYPE_CHECKING:  # they need shapely, which is slow to load
     from pyihm.processes.channels import ChannelFlow
 
 # Each thread needs this many cells to earn its keep. A surface cell counts as several.
-CELLS_PER_THREAD, SURFACE_CELL_WEIGHT = 4000, 3
+CELLS_PER_THREAD, SURFACE_CELL_WEIGHT = 10_000, 3
 
 _DOMAINS = ("surface", "subsurface", "infiltration")
 

@@ -118,6 +118,8 @@ class Table:
         sizes = [UNITS[word][0] for word in named if word in UNITS and UNITS[word][1] == TIME]
         if not sizes and re.search(r"[(\[]|month", heading):
             raise self.fault(0, f"cannot tell the unit of time from the heading {heading!r}; use s, min, h or d")
+        if not sizes and "date" in heading:
+            raise self.fault(0, f"the column {heading!r} holds plain numbers; save them as dates, or name their unit")
         seconds = self.numbers(self.header[0]) * [1.0, *sizes][-1]
         return seconds + self._dated([origin], start)[0] if is_date(origin := origin.strip(" )]")) else seconds
 

@@ -95,6 +95,7 @@ def rain_case(path, end=3600):
         ("time wind rain snow\n0 3 1 0\n3600 2 0\n", "line 3: the row has 3 cells and the header 4"),
         ("time,rain\n0,1\n", "line 2: the record ends at 0 s"),
         ("time (months),rain\n0,1\n3600,2\n", "line 2: cannot tell the unit of time"),
+        ("Date,rain\n0,1\n43904,2\n", "line 2: the column 'date' holds plain numbers"),
         ("time,rain\n43903,1\n43904,2\n", "a spreadsheet's day numbers"),
         ("time,rain\n0,1\n3600,2\ntime,rain\n0,5\n3600,2\n", "line 4: repeats the header of line 1"),
         ("t,rain\n2020-03-13 00:00,1\n2020-03-13 03:00+02:00,2\n", "line 3: of '2020-03-13 00:00' and"),

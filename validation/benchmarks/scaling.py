@@ -23,8 +23,9 @@ def threads(folder: Path) -> Rows:
         ("quads", example_path("catchment"), {"mesh.cells": [20, 20]}),
     ]
     for name, case, changes in cases:
-        one, two = (run_pyihm(case, STORM | changes, folder, count)[1].summary for count in (1, 2))
-        yield [name, one["cells"], one["wall_seconds"], two["wall_seconds"], one["wall_seconds"] / two["wall_seconds"]]
+        runs = [run_pyihm(case, STORM | changes, folder, count)[1].summary for count in (1, 2, 1, 2)]
+        one, two = (min(run["wall_seconds"] for run in runs[first::2]) for first in (0, 1))
+        yield [name, runs[0]["cells"], one, two, one / two]
 
 
 def size(folder: Path) -> Rows:
