@@ -122,7 +122,7 @@ def _rows(contest: Contest, executable: Path | None) -> Iterator[list[object]]:
         with tempfile.TemporaryDirectory() as folder:
             peer, work = contest.run_peer(executable.resolve(), Path(folder))
         error = rms_of_peak(contest.peer_curve(), reference) if contest.peer_curve else ""
-        yield [contest.name, contest.peer, peer.cpu, peer.wall, peer.memory / 1e6, work, error, ""]
+        yield [contest.name, contest.peer, peer.cpu, peer.wall, work, error, ""]
     for label, changes in contest.variants.items():
         with tempfile.TemporaryDirectory() as folder:
             cost, results = run_pyihm(contest.case, changes, Path(folder))
@@ -131,7 +131,7 @@ def _rows(contest: Contest, executable: Path | None) -> Iterator[list[object]]:
                 rms_of_peak(contest.curve(results), reference),
                 peer.cpu / cost.cpu if peer else "",
             ]
-        yield [contest.name, f"pyihm {label}".strip(), cost.cpu, cost.wall, cost.memory / 1e6, *figures]
+        yield [contest.name, f"pyihm {label}".strip(), cost.cpu, cost.wall, *figures]
 
 
 def main() -> None:
@@ -143,7 +143,7 @@ def main() -> None:
     options = parser.parse_args()
     if not (options.data / "parflow/results").is_dir():
         parser.error(f"{options.data} has no parflow/results; give --data")
-    header = ["Case", "Code", "CPU, s", "Wall, s", "Memory, MB", "Steps / Newton / linear", "Error, %", "Times faster"]
+    header = ["Case", "Code", "CPU, s", "Wall, s", "Steps / Newton / linear", "Error, %", "Times faster"]
     print(markdown_table(header, []))
     study = Study("benchmark", options.data)
     for contest in contests(study):

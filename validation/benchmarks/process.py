@@ -18,11 +18,12 @@ import pyihm
 class Cost(NamedTuple):
     cpu: float  # s
     wall: float  # s
-    memory: float  # bytes, at the peak
+    memory: float  # bytes, at the peak; never less than this process's own
 
 
 def measure(command: Sequence[object], folder: Path, threads: int = 1) -> Cost:
     environment = os.environ | {"OMP_NUM_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed copy has its bytecode
     with (folder / "log.txt").open("w") as log:
         began = time.perf_counter()
         child = subprocess.Popen(list(map(str, command)), cwd=folder, env=environment, stdout=log, stderr=log)
