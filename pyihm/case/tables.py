@@ -58,6 +58,9 @@ class Table:
     def __contains__(self, column: str) -> bool:
         return _plain(column) in self.header
 
+    def position(self, column: str) -> int:
+        return self.header.index(_plain(column))
+
     def fault(self, row: int, cause: str) -> BadValue:
         return BadValue(f"{self.path}, line {self.lines[row]}: {cause}")
 
@@ -65,7 +68,7 @@ class Table:
         """A column as finite numbers, written with either a decimal point or a decimal comma."""
         if self.header.count(_plain(column)) > 1:
             raise BadValue(f"{self.path} has two columns named '{column}'")
-        cells = self.columns[self.header.index(_plain(column))]
+        cells = self.columns[self.position(column)]
         text, values = "".join(cells), None
         if "," in text:
             self._check_commas(column, [cell.strip() for cell in cells])

@@ -1,7 +1,6 @@
 """Observed series, and how well a run matches them."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from datetime import datetime
@@ -12,7 +11,6 @@ import numpy as np
 
 from pyihm.arrays import Floats
 from pyihm.case import kinds, units
-from pyihm.case.dates import is_date
 from pyihm.case.problems import BadValue, suggest
 from pyihm.case.tables import marks_no_data, read_table
 from pyihm.errors import CaseError
@@ -140,9 +138,7 @@ def _series_of(observed: Observed, names: list[str]) -> str:
 
 def _read(path: Path, column: str, start: datetime | None) -> tuple[Floats, Floats]:
     table = read_table(path, column)
-    times, at = table.times(start), table.header.index(" ".join(column.casefold().split()))
-    if re.match(r"date(?!.* since )", table.time_heading) and not is_date(cell := table.columns[0][0].strip()):
-        raise table.fault(0, f"{cell!r:.40} is not a date; write dates as YYYY-MM-DD, or head the column time_s")
+    times, at = table.times(start), table.position(column)
     if at == 0:
         raise BadValue(f"{path}: the first column must be the time, and '{column}' a later one")
     rows = [row for row, cell in enumerate(table.columns[at]) if cell.strip().casefold() not in _GAPS]

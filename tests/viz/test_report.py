@@ -170,16 +170,16 @@ def test_means_are_compared_with_means_and_gaps_are_left_out(storm, tmp_path):
     cells = [*(str(86400 * mean).replace(".", ",") for mean in means), "5"]
     cells[1:4] = "", "NA", "-9999"
     path = tmp_path / "means.csv"
-    path.write_text("time (min);Q\n" + "".join(f"{5 * row};{cell}\n" for row, cell in enumerate(cells)), "utf-16")
-    keys = {"series": "outlet_outflow_m3s", "column": "Q", "unit": "m3/d", "mean_over": "5 min"}
+    path.write_text("time (min);Mean flow\n" + "".join(f"{5 * row};{cell}\n" for row, cell in enumerate(cells)), "utf-16")
+    keys = {"series": "outlet_outflow_m3s", "column": "mean  flow", "unit": "m3/d", "mean_over": "5 min"}
     assert pyihm.Observed(path, **keys).score(storm) == pytest.approx({"nse": 1, "kge": 1, "bias": 0, "count": 5})
     assert pyihm.Observed(path, **keys, begin="2020-05-01T06:20", end="35 min").score(storm)["count"] == 3
     faults = {"unit": ("mm", "dimension"), "series": (None, "say which"), "begin": ("1 h", "no value from")}
     for key, (value, cause) in (faults | {"column": ("flow", "no column")}).items():
         with pytest.raises(pyihm.CaseError, match=f"means.csv.*{cause}"):
             pyihm.Observed(path, **keys | {key: value}).score(storm)
-    path.write_text("Date,Q\n43952.25,1\n43952.26,2\n")  # as a spreadsheet counts days
-    with pytest.raises(pyihm.CaseError, match=r"line 2: .* is not a date"):
+    path.write_text("Date,Mean flow\n43952.25,1\n43952.26,2\n")  # as a spreadsheet counts days
+    with pytest.raises(pyihm.CaseError, match=r"line 2: .* holds plain numbers"):
         pyihm.Observed(path, **keys).score(storm)
 
 
