@@ -1,5 +1,6 @@
 """Compile the kernels in csrc/, with OpenMP where the compiler has it."""
 
+import multiprocessing
 import os
 import shutil
 import sys
@@ -29,12 +30,12 @@ class BuildKernels(build_ext):
         compile_flags, link_flags = self.find_openmp(msvc)
         if not compile_flags:
             print("pyihm: OpenMP is not available, so the kernels are built serial.", file=sys.stderr)
-        staged = self.stage_sources()
+        self.parallel = self.parallel or os.cpu_count()
+        translated = self.translate(self.stage_sources())
         for extension in self.extensions:
-            extension.sources = [self.translate(staged / Path(extension.sources[0]).name, extension.name)]
+            extension.sources = translated[extension.name]
             extension.extra_compile_args = (["/O2"] if msvc else UNIX_FLAGS) + compile_flags
             extension.extra_link_args = link_flags + SANITIZERS * CHECKED
-        self.parallel = self.parallel or os.cpu_count()
         super().build_extensions()
 
     def find_openmp(self, msvc: bool) -> tuple[list[str], list[str]]:
@@ -64,12 +65,15 @@ class BuildKernels(build_ext):
             shutil.copy2(source, staged)
         return staged
 
-    def translate(self, source: Path, name: str) -> str:
+    def translate(self, staged: Path) -> dict[str, list[str]]:
+        """The C source of each extension."""
         from Cython.Build import cythonize
 
-        extension = Extension(name, [str(source)])
-        [translated] = cythonize([extension], include_path=[self.build_temp], compiler_directives=DIRECTIVES)
-        return translated.sources[0]
+        wanted = [Extension(one.name, [str(staged / Path(one.sources[0]).name)]) for one in self.extensions]
+        # Only a forked worker can start without running this script again.
+        workers = self.parallel if multiprocessing.get_start_method() == "fork" else 0
+        done = cythonize(wanted, include_path=[self.build_temp], compiler_directives=DIRECTIVES, nthreads=workers)
+        return {extension.name: extension.sources for extension in done}
 
 
 setup(

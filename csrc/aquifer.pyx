@@ -12,7 +12,8 @@ cimport cython
 from libc.math cimport sqrt
 
 from pyihm._kernels.arrays cimport borrow, index, vector_loop
-from pyihm._kernels.dual cimport Dual, fixed, line, minus, over, plus, rounded, through, times, unknown, within
+from pyihm._kernels.dual cimport (Dual, first_unknown, fixed, line, minus, over, plus, rounded, second_unknown,
+                                  through, times, within)
 from pyihm._kernels.exchange cimport ponded_share
 from pyihm._kernels.smoothing cimport Sloped
 from pyihm._kernels.soil cimport SoilCells
@@ -36,10 +37,6 @@ cdef double SLAB = 0.05
 cdef double LAST_WATER = 0.01
 LAST_WATER_DEPTH = LAST_WATER
 
-# The unknowns that the flows are differentiated by.
-cdef enum:
-    DEPTH, MOISTURE, TABLE, EXPOSURE
-
 
 # The same order as COLUMN in processes/aquifer.py.
 cdef struct Column:
@@ -58,12 +55,21 @@ cdef struct Column:
     double unstressed
 
 
+# Derivatives of a flow in m3/s.
+cdef struct Slopes:
+    double by_pond
+    double by_moisture
+    double by_table
+
+
 cdef struct Flows:
-    Dual infiltration  # m3/s
-    Dual into_moisture
-    Dual into_table
+    Slopes infiltration
+    Slopes into_moisture
+    Slopes into_table
     double by_rain  # infiltration
-    double by_bare  # evaporation by the soil's exposure; the Duals have that by the roots'
+    double by_bare  # evaporation by the soil's exposure
+    double upper_by_roots  # uptake by the roots' exposure, from above the water table and from below it
+    double lower_by_roots
 
 
 @cython.final
@@ -78,6 +84,7 @@ cdef class Aquifer(SoilCells):
     cdef double* infiltration
     cdef double* evapotranspiration
     cdef Flows* flows
+    cdef double* capacity  # of the pass under way
 
     def __init__(self, index faces, index height, index edges, int threads, *, bint two_layer, column, equilibrium,
                  rain, soil_demand, root_demand, exposure, infiltration, evapotranspiration):
@@ -120,10 +127,11 @@ cdef class Aquifer(SoilCells):
 
     cdef Sloped conductivity(self, index cell, double pressure) noexcept nogil:
         cdef const Column* column = self.column + cell
-        cdef Dual wet = within(unknown(pressure + 0.5 * column.thickness, 0), 0.0, column.thickness)
-        cdef Dual fast = within(line(1.0, wet, -column.macropore_foot), 0.0, column.thickness)
-        cdef Dual share = line(1.0 / column.thickness, plus(wet, line(column.macropore_gain, fast, 0.0)), 1e-30)
-        return Sloped(share.value, share.by[0])
+        cdef double height = pressure + 0.5 * column.thickness, per_thickness = 1.0 / column.thickness
+        cdef double wet = min(max(height, 0.0), column.thickness)
+        cdef double gain = column.macropore_gain if wet >= column.macropore_foot else 0.0
+        return Sloped((wet + gain * (wet - column.macropore_foot)) * per_thickness + 1e-30,
+                      (1.0 + gain) * per_thickness if wet == height else 0.0)
 
     cdef Sloped saturated_water(self, index face, double pressure) noexcept nogil:
         cdef const Column* column = self.column + face
@@ -138,90 +146,82 @@ cdef class Aquifer(SoilCells):
             column.area * (column.elastic + column.drainable * filled.slope))
 
     cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
-        cdef index face, slot
-        cdef Sloped held
-        for face in range(self.faces):
-            slot = face * self.height + self.top
-            held = self.saturated_water(face, u[slot])
-            water[slot], capacity[slot] = held.value, held.slope
-            if self.two_layer:
-                capacity[slot - 1] = self.column[face].area * self.column[face].drainable
-                water[slot - 1] = capacity[slot - 1] * u[slot - 1]
+        self.capacity = capacity
+        self.spread(<Pass>hold_columns, self.faces, u, water)
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
         self.hold(u, water, capacity)
         self.spread(<Pass>evaluate_columns, self.faces, u, inflow)
 
-    cdef void evaluate_column(self, index face, const double* u, double* inflow) noexcept nogil:
+    cdef void evaluate_column(self, bint two_layer, index face, const double* u, double* inflow) noexcept nogil:
+        """Duals are by h_u and by the water table."""
         cdef const Column* column = self.column + face
         cdef Sloped lateral = self.conductivity(face, u[self.top])
         self.kr[face], self.kr_slope[face] = lateral.value, lateral.slope
-        cdef Dual height = unknown(u[self.top] + 0.5 * column.thickness, TABLE)
+        cdef Dual height = second_unknown(u[self.top] + 0.5 * column.thickness)
         cdef Dual signed_depth = line(-1.0, height, column.thickness)
         cdef Dual depth = within(signed_depth, 0.0, column.thickness)
         cdef Dual hanging = through(self.hanging(face, signed_depth.value), signed_depth)
-        cdef Dual moisture = unknown(u[self.top - 1], MOISTURE) if self.two_layer else hanging
-        cdef Dual reach = within(signed_depth, -1e300 if self.two_layer else 0.0, column.thickness)
-        cdef Dual saturation = line(-1.0, over(minus(reach, moisture), line(1.0, depth, SLAB)), 1.0)
-        cdef Dual has_water = rounded(height, LAST_WATER)
-        cdef Dual pond = unknown(u[0], DEPTH) if self.has_surface else fixed(0.0)
-        cdef Dual ponded = through(ponded_share(pond.value), pond)
+        cdef Dual moisture = first_unknown(u[self.top - 1]) if two_layer else hanging
+        cdef Dual reach = within(signed_depth, -1e300, column.thickness) if two_layer else depth
+        cdef Dual air = minus(reach, moisture), has_water = rounded(height, LAST_WATER)
+        cdef double pond = u[0] if self.has_surface else 0.0, rain = self.rain[face]
+        cdef Sloped ponded = ponded_share(pond)
         cdef Flows* flows = self.flows + face
 
         # The infiltrability is de Rooij's, bounded by the conductivity at the ground.
         cdef Dual entering = fixed(0.0), room
+        cdef double yielding = LEAST_YIELD if two_layer else 1.0, entering_by_pond = 0.0, conductance
         if self.has_surface:
-            room = plus(minus(reach, moisture), line(LEAST_YIELD, pond, 0.0)) if self.two_layer else plus(
-                signed_depth, pond)
-            entering = line(column.area * (column.entry_ks if room.value > 0.0 else column.exit_ks),
-                            within(line(1.0 / COUPLING_LENGTH, room, 0.0), -1e300, 1.0), 0.0)
-            flows.by_rain = (1.0 - ponded.value) * (entering.value > self.rain[face])
-            if entering.value > self.rain[face]:
-                entering = line(1.0, times(ponded, line(1.0, entering, -self.rain[face])), self.rain[face])
+            room = line(1.0, air if two_layer else signed_depth, yielding * pond)
+            conductance = column.area * (column.entry_ks if room.value > 0.0 else column.exit_ks)
+            entering = fixed(conductance)
+            if room.value <= COUPLING_LENGTH:
+                entering = line(conductance / COUPLING_LENGTH, room, 0.0)
+                entering_by_pond = conductance / COUPLING_LENGTH * yielding
+            flows.by_rain = 0.0
+            if entering.value > rain:
+                flows.by_rain = 1.0 - ponded.value
+                entering_by_pond = ponded.value * entering_by_pond + ponded.slope * (entering.value - rain)
+                entering = line(ponded.value, line(1.0, entering, -rain), rain)
             inflow[0] -= entering.value
-        flows.infiltration = entering
+        flows.infiltration = slopes_of(entering, entering_by_pond)
 
-        # Roots below the water table are never short of water.
-        cdef Dual moist = share_of(saturation, column.wilting, 1.0)
-        cdef Dual supplied = share_of(saturation, column.wilting, column.unstressed)
-        cdef Dual above = share_of(depth, 0.0, column.root_depth)
-        cdef Dual demand = line(self.root_demand[face], unknown(self.exposure[2 * self.faces + face], EXPOSURE), 0.0)
-        cdef Dual bare = line(self.soil_demand[face] * (column.entry_ks > 0.0),
-                              times(times(moist, moist), line(-1.0, ponded, 1.0)), 0.0)
-        cdef Dual from_moisture = plus(times(demand, times(above, supplied)), line(self.exposure[face], bare, 0.0))
-        cdef Dual from_table = times(times(demand, line(-1.0, above, 1.0)), has_water)
-        cdef Dual sinking
-        if self.two_layer:
-            # Eq. 22, downward: Ks in a full column and 0 at equilibrium.
-            sinking = over(line(column.area * column.ks, minus(moisture, hanging), 0.0),
-                           line(1.0, within(minus(reach, hanging), 0.0, 1e300), LEAST_AIR))
-            sinking = times(sinking, has_water) if sinking.value < 0.0 else sinking
-            flows.into_moisture = minus(minus(entering, sinking), from_moisture)
-            flows.into_table = minus(sinking, from_table)
-            inflow[self.top - 1] += flows.into_moisture.value
-            flows.by_bare = bare.value
-        else:
-            from_moisture = times(from_moisture, has_water)
-            flows.into_table = minus(entering, plus(from_moisture, from_table))
-            flows.by_bare = bare.value * has_water.value
-        inflow[self.top] += flows.into_table.value
-        self.infiltration[face] = entering.value
-        self.evapotranspiration[face] = from_moisture.value + from_table.value
+        # Each is for an exposure of 1. Roots below the water table are never short of water.
+        cdef Dual bare = fixed(0.0), upper = fixed(0.0), lower = fixed(0.0), saturation, moist, above
+        if self.soil_demand[face] != 0.0 or self.root_demand[face] != 0.0:
+            saturation = line(-1.0, over(air, line(1.0, depth, SLAB)), 1.0)
+            moist, above = share_of(saturation, column.wilting, 1.0), share_of(depth, 0.0, column.root_depth)
+            bare = line(self.soil_demand[face] * (column.entry_ks > 0.0), times(moist, moist), 0.0)
+            upper = line(self.root_demand[face],
+                         times(above, share_of(saturation, column.wilting, column.unstressed)), 0.0)
+            lower = line(self.root_demand[face], times(line(-1.0, above, 1.0), has_water), 0.0)
+            if not two_layer:
+                bare, upper = times(bare, has_water), times(upper, has_water)
+        cdef double ground = self.exposure[face], roots = self.exposure[2 * self.faces + face]
+        cdef Dual from_moisture = plus(line(roots, upper, 0.0), line(ground * (1.0 - ponded.value), bare, 0.0))
+        cdef Dual from_table = line(roots, lower, 0.0), kept = minus(entering, from_moisture), sinking
+        cdef double kept_by_pond = entering_by_pond + ground * ponded.slope * bare.value
+        flows.by_bare = (1.0 - ponded.value) * bare.value
+        flows.upper_by_roots, flows.lower_by_roots = upper.value, lower.value
+        self.infiltration[face], self.evapotranspiration[face] = entering.value, from_moisture.value + from_table.value
+        if not two_layer:
+            flows.into_table = slopes_of(minus(kept, from_table), kept_by_pond)
+            inflow[self.top] += kept.value - from_table.value
+            return
+
+        # Eq. 22, downward: Ks in a full column and 0 at equilibrium.
+        sinking = over(line(column.area * column.ks, minus(moisture, hanging), 0.0),
+                       line(1.0, within(minus(reach, hanging), 0.0, 1e300), LEAST_AIR))
+        sinking = times(sinking, has_water) if sinking.value < 0.0 else sinking
+        flows.into_moisture = slopes_of(minus(kept, sinking), kept_by_pond)
+        flows.into_table = slopes_of(minus(sinking, from_table), 0.0)
+        inflow[self.top - 1] += kept.value - sinking.value
+        inflow[self.top] += sinking.value - from_table.value
 
     cdef void tangent(self, const double* v, double* out) noexcept nogil:
-        cdef index face, at
-        cdef double change[4]
-        for face in range(self.faces):
-            at = face * self.height
-            change[<int>DEPTH], change[<int>TABLE] = v[at], v[at + self.top]
-            change[<int>MOISTURE] = v[at + self.top - self.two_layer]
-            change[<int>EXPOSURE] = self.exposure[3 * self.faces + face]
-            out[at] -= along(self.flows[face].infiltration, change)
-            out[at + self.top] += along(self.flows[face].into_table, change)
-            out[at + self.top - self.two_layer] += (along(self.flows[face].into_moisture, change)
-                                                    - self.flows[face].by_bare * self.exposure[self.faces + face])
-        self.relay(v, out, True)
+        self.spread(<Pass>vary_columns, self.faces, v, out)
 
     cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil:
         """Dry ground takes what drips on it at once."""
@@ -235,22 +235,22 @@ cdef class Aquifer(SoilCells):
         only if the upper unknown is the height of all the water, h_u plus the table's."""
         cdef index face, at, first = self.top - self.two_layer
         cdef const Flows* flows
-        cdef int entered = <int>MOISTURE if self.two_layer else <int>TABLE
         cdef double returned, rising, pores
         for face in range(self.faces):
             at, flows, returned = face * self.height, self.flows + face, 0.0
             if self.has_surface:
-                matrix.down[at] = max(flows.infiltration.by[<int>DEPTH], 0.0)
-                matrix.up[at] = returned = max(-flows.infiltration.by[entered], 0.0)
+                matrix.down[at] = max(flows.infiltration.by_pond, 0.0)
+                matrix.up[at] = returned = max(
+                    -flows.infiltration.by_moisture if self.two_layer else -flows.infiltration.by_table, 0.0)
             if self.two_layer:
                 pores = self.column[face].area * self.column[face].drainable * matrix.per_gamma
-                rising = max(flows.into_moisture.by[<int>TABLE] - flows.into_moisture.by[<int>MOISTURE], 0.0)
-                matrix.down[at + first] = max(flows.into_table.by[<int>MOISTURE], 0.0)
-                matrix.own[at + first] += max(-flows.into_moisture.by[<int>MOISTURE] - matrix.down[at + first]
+                rising = max(flows.into_moisture.by_table - flows.into_moisture.by_moisture, 0.0)
+                matrix.down[at + first] = max(flows.into_table.by_moisture, 0.0)
+                matrix.own[at + first] += max(-flows.into_moisture.by_moisture - matrix.down[at + first]
                                               - returned, 0.0)
                 matrix.up[at + first], returned = rising + pores, rising
                 matrix.own[at + self.top] -= pores
-            matrix.own[at + self.top] += max(flows.into_table.by[<int>MOISTURE] - flows.into_table.by[<int>TABLE]
+            matrix.own[at + self.top] += max(flows.into_table.by_moisture - flows.into_table.by_table
                                              - returned, 0.0)
 
     cdef void restate(self, double* x) noexcept nogil:
@@ -288,15 +288,50 @@ cdef class Aquifer(SoilCells):
                     u[slot] = 0.5 * (below + above)
 
 
+cdef vector_loop hold_columns(Aquifer self, Part part) noexcept nogil:
+    cdef index face, slot
+    cdef Sloped held
+    for face in range(part.begin, part.end):
+        slot = face * self.height + self.top
+        held = self.saturated_water(face, part.given[slot])
+        part.out[slot], self.capacity[slot] = held.value, held.slope
+        if self.two_layer:
+            self.capacity[slot - 1] = self.column[face].area * self.column[face].drainable
+            part.out[slot - 1] = self.capacity[slot - 1] * part.given[slot - 1]
+
+
 cdef vector_loop evaluate_columns(Aquifer self, Part part) noexcept nogil:
     cdef index face
     for face in range(part.begin, part.end):
-        self.evaluate_column(face, part.given + face * self.height, part.out + face * self.height)
+        if self.two_layer:
+            self.evaluate_column(True, face, part.given + face * self.height, part.out + face * self.height)
+        else:
+            self.evaluate_column(False, face, part.given + face * self.height, part.out + face * self.height)
+
+
+cdef vector_loop vary_columns(Aquifer self, Part part) noexcept nogil:
+    cdef index face, at, faces = self.faces, upper = self.top - self.two_layer
+    cdef const Flows* flows
+    cdef Slopes change
+    cdef double roots, drip, into_upper
+    for face in range(part.begin, part.end):
+        at, flows, roots = face * self.height, self.flows + face, self.exposure[3 * faces + face]
+        change = Slopes(part.given[at], part.given[at + upper], part.given[at + self.top])
+        drip = flows.by_rain * self.rain[faces + face]
+        into_upper = (along(flows.into_moisture, change) + drip - flows.upper_by_roots * roots
+                      - flows.by_bare * self.exposure[faces + face])
+        part.out[at] -= along(flows.infiltration, change) + drip
+        part.out[at + upper] += into_upper
+        part.out[at + self.top] += along(flows.into_table, change) - flows.lower_by_roots * roots
 
 
 cdef inline Dual share_of(Dual x, double low, double high) noexcept nogil:
     return within(line(1.0 / (high - low), x, -low / (high - low)), 0.0, 1.0)
 
 
-cdef inline double along(Dual flow, const double* change) noexcept nogil:
-    return flow.by[0] * change[0] + flow.by[1] * change[1] + flow.by[2] * change[2] + flow.by[3] * change[3]
+cdef inline Slopes slopes_of(Dual flow, double by_pond) noexcept nogil:
+    return Slopes(by_pond, flow.by_first, flow.by_second)
+
+
+cdef inline double along(Slopes flow, Slopes change) noexcept nogil:
+    return flow.by_pond * change.by_pond + flow.by_moisture * change.by_moisture + flow.by_table * change.by_table

@@ -3,12 +3,14 @@
 The unknowns are the segments' depths, in the tail. Every flow is a tie from one unknown to another, or out.
 """
 
-from libc.math cimport cbrt, sqrt
+cimport cython
+from libc.math cimport sqrt
 
-from pyihm._kernels.arrays cimport index
+from pyihm._kernels.arrays cimport index, vector_loop
 from pyihm._kernels.darcy cimport FaceFlow, face_flow
-from pyihm._kernels.dual cimport (Dual, combined, fixed, line, minus, over, plus, rounded, through, times, unknown,
-                                  within)
+from pyihm._kernels.dual cimport (Dual, combined, first_unknown, fixed, line, minus, over, plus, rounded,
+                                  second_unknown, through, times, within)
+from pyihm._kernels.roots cimport two_thirds_power
 from pyihm._kernels.smoothing cimport FLAT_SLOPE, GRAVITY, Sloped, per_root, swung
 from pyihm._kernels.soil cimport SoilCells
 from pyihm._kernels.term cimport Couplings, Term
@@ -61,8 +63,8 @@ cdef inline Sloped conveyance_of(const Segment* segment, double depth) noexcept 
         return Sloped(0.0, 0.0)
     cdef Sloped area = area_of(segment, depth)
     cdef double wall = 2.0 * sqrt(1.0 + segment.side_slope * segment.side_slope)
-    cdef double perimeter = segment.width + wall * min(depth, segment.bank), root = cbrt(area.value / perimeter)
-    cdef double value = segment.per_manning * area.value * root * root
+    cdef double perimeter = segment.width + wall * min(depth, segment.bank)
+    cdef double value = segment.per_manning * area.value * two_thirds_power(area.value / perimeter)
     cdef double growth = 5.0 * area.slope / area.value - 2.0 * wall * (depth < segment.bank) / perimeter
     return Sloped(value, value * growth / 3.0)
 
@@ -72,6 +74,7 @@ cdef inline Dual inverse_root(Dual x, double flat, double* last, bint exact) noe
     return through(Sloped(scale.value, 0.0 if swung(x.value, last, exact) else 2.0 * x.value * scale.slope), x)
 
 
+@cython.final
 cdef class Channels(Term):
     """Follows its SoilCells, if there are any, in the list of terms. Ties between segments come first."""
 
@@ -86,6 +89,7 @@ cdef class Channels(Term):
     cdef double* flow  # m3/s out of the tie's segment
     cdef double* slopes  # [tie, own or other]
     cdef double* last_slope
+    cdef Sloped* conveyance  # [segment]
 
     def __init__(self, index faces, index height, index edges, int threads, *, SoilCells soil, index first, segment,
                  law, own, other, cell, shape, flow):
@@ -108,6 +112,7 @@ cdef class Channels(Term):
         self.shape = <const Shape*>self.doubles(shape, self.ties * sizeof(Shape) // sizeof(double))
         self.flow = self.doubles(flow, self.ties)
         self.slopes, self.last_slope = self.zeros(2 * self.ties), self.zeros(self.ties)
+        self.conveyance = <Sloped*>self.zeros(2 * self.segments)
 
     cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
         cdef index i
@@ -119,15 +124,8 @@ cdef class Channels(Term):
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
-        cdef index tie
-        cdef Dual flow
         self.hold(u, water, capacity)
-        for tie in range(self.ties):
-            flow = self.flow_of(tie, unknown(u[self.first + self.own[tie]], 0),
-                                unknown(u[self.other[tie]], 1) if self.other[tie] >= 0 else fixed(self.shape[tie].foot),
-                                exact)
-            self.flow[tie], self.slopes[2 * tie], self.slopes[2 * tie + 1] = flow.value, flow.by[0], flow.by[1]
-            self.move(tie, flow.value, inflow)
+        evaluate_ties(self, u, inflow, exact)
 
     cdef inline void move(self, index tie, double amount, double* out) noexcept nogil:
         out[self.first + self.own[tie]] -= amount
@@ -146,7 +144,7 @@ cdef class Channels(Term):
         if self.law[tie] == SOAK:
             return self.soak(tie, depth, other)
         if self.law[tie] == NORMAL_DEPTH:
-            return line(sqrt(shape.factor), through(conveyance_of(segment, depth.value), depth), 0.0)
+            return line(sqrt(shape.factor), through(self.conveyance[self.own[tie]], depth), 0.0)
         if self.law[tie] != CRITICAL_DEPTH:
             return self.along_reach(tie, depth, other, minus(level, beyond), exact)
         if depth.value <= 0.0:
@@ -159,9 +157,11 @@ cdef class Channels(Term):
     cdef Dual along_reach(self, index tie, Dual depth, Dual other, Dual drop, bint exact) noexcept nogil:
         """Manning's law, with the mean conveyance limited as kr is in soil."""
         cdef const Segment* segment = self.segment + self.own[tie]
-        cdef Sloped here = conveyance_of(segment, depth.value)
-        cdef Sloped there = conveyance_of(
-            self.segment + (self.other[tie] - self.first) if self.other[tie] >= 0 else segment, other.value)
+        cdef Sloped here = self.conveyance[self.own[tie]], there
+        if self.other[tie] >= 0:
+            there = self.conveyance[self.other[tie] - self.first]
+        else:
+            there = conveyance_of(segment, other.value)
         cdef FaceFlow carried = face_flow(drop.value, depth.value - other.value, here.value, here.slope, there.value,
                                           there.slope, ALLOWANCE)
         cdef double factor = self.shape[tie].factor
@@ -171,6 +171,9 @@ cdef class Channels(Term):
     cdef Dual over_weir(self, index tie, Dual level, Dual beyond, bint exact) noexcept nogil:
         """Free or submerged, after Panday and Huyakorn: head over the crest times the root of the drop."""
         cdef const Shape* shape = self.shape + tie
+        if max(level.value, beyond.value) <= shape.foot:
+            self.last_slope[tie] = 0.0
+            return fixed(0.0)
         level, beyond = within(level, shape.foot, 1e300), within(beyond, shape.foot, 1e300)
         cdef Dual drop = minus(level, beyond), head = line(1.0, level if drop.value > 0.0 else beyond, -shape.foot)
         cdef Dual root = times(drop, inverse_root(drop, LEVEL_WEIR, self.last_slope + tie, exact))
@@ -249,3 +252,15 @@ cdef class Channels(Term):
         for i in range(self.segments):
             at = self.first + i
             u[at] = max(min(max(self.depth_for(i, water[at]), low[at]), high[at]), 0.0)
+
+
+cdef vector_loop evaluate_ties(Channels self, const double* u, double* inflow, bint exact) noexcept nogil:
+    cdef index i, tie
+    cdef Dual flow, other
+    for i in range(self.segments):
+        self.conveyance[i] = conveyance_of(self.segment + i, u[self.first + i])
+    for tie in range(self.ties):
+        other = second_unknown(u[self.other[tie]]) if self.other[tie] >= 0 else fixed(self.shape[tie].foot)
+        flow = self.flow_of(tie, first_unknown(u[self.first + self.own[tie]]), other, exact)
+        self.flow[tie], self.slopes[2 * tie], self.slopes[2 * tie + 1] = flow.value, flow.by_first, flow.by_second
+        self.move(tie, flow.value, inflow)

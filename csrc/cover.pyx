@@ -5,7 +5,10 @@ set the `exposure` that later terms scale their demand by: of the ground, the sh
 the share of dry leaves. It is laid out [ground or roots, value or change, face].
 """
 
-from pyihm._kernels.arrays cimport index
+cimport cython
+from libc.math cimport sqrt
+
+from pyihm._kernels.arrays cimport index, output, vector_loop
 from pyihm._kernels.smoothing cimport Sloped, ramp
 from pyihm._kernels.term cimport Couplings, Term
 
@@ -15,6 +18,67 @@ cdef double COVERING_SNOW = 0.005
 cdef double DRIP_TIME = 600.0
 
 
+cdef inline double drip_beyond(double area, double capacity, double catch) noexcept nogil:
+    """m3/s, for each capacity's worth beyond the first."""
+    return area * capacity * (1.0 / DRIP_TIME) + 2.0 * catch
+
+
+cdef inline void release_from(Cover self, bint is_snow, const double* depth, output released, output release_slope,
+                              output exposure, output covered_slope, output evaporation) noexcept nogil:
+    cdef index face
+    cdef double per_scale, x, full, beyond, catch, limit, area
+    cdef Sloped covered
+    for face in range(self.faces):
+        catch, limit, area = self.catch[face], self.limit[face], self.area[face]
+        per_scale = 1.0 / (COVERING_SNOW if is_snow else limit)
+        x = depth[face] * per_scale
+        covered = ramp(x)
+        exposure[face], covered_slope[face] = 1.0 - covered.value, covered.slope * per_scale
+        evaporation[face] = self.demand[face] * covered.value
+        if is_snow:
+            released[face], release_slope[face] = limit * covered.value, limit * covered.slope * per_scale
+        else:  # a share of the catch drips at once, and all of it from a full canopy
+            full, beyond = min(max(x, 0.0), 1.0), drip_beyond(area, limit, catch)
+            released[face] = catch * full * full + beyond * max(x - 1.0, 0.0)
+            release_slope[face] = (2.0 * catch * full if x < 1.0 else beyond) * per_scale
+
+
+cdef vector_loop evaluate_faces(Cover self, const double* depth, output loss) noexcept nogil:
+    """Leaves in `landing` only what this store releases."""
+    cdef index face
+    if self.is_snow:
+        release_from(self, True, depth, self.landing, self.release_slope, self.exposure, self.covered_slope,
+                     self.evaporation)
+    else:
+        release_from(self, False, depth, self.landing, self.release_slope, self.exposure, self.covered_slope,
+                     self.evaporation)
+    for face in range(self.faces):
+        loss[face] -= self.landing[face] + self.evaporation[face]
+
+
+cdef vector_loop solve_faces(Cover self, const double* history, const double* source, double gamma,
+                             output depth) noexcept nogil:
+    """The loss is a parabola in the share x of the cover up to x = 1, and a line beyond."""
+    cdef index face
+    cdef double snow = self.is_snow, scale, held, limit, area, concave, convex, beyond, linear, square, full, x
+    for face in range(self.faces):
+        limit, area, held = self.limit[face], self.area[face], max(history[face] + gamma * source[face], 0.0)
+        scale = snow * COVERING_SNOW + (1.0 - snow) * limit
+        concave, convex = gamma * (self.demand[face] + snow * limit), gamma * (1.0 - snow) * self.catch[face]
+        beyond = area * scale + gamma * (1.0 - snow) * drip_beyond(area, limit, self.catch[face])
+        linear, square, full = area * scale + 2.0 * concave, convex - concave, area * scale + concave + convex
+        x = 2.0 * held / (linear + sqrt(max(linear * linear + 4.0 * square * held, 0.0)))
+        depth[face] = scale * (x if held < full else 1.0 + (held - full) / beyond)
+
+
+cdef vector_loop vary_faces(Cover self, const double* change, output baring, output out) noexcept nogil:
+    cdef index face
+    for face in range(self.faces):
+        baring[face] = -self.covered_slope[face] * change[face]
+        out[face] -= (self.release_slope[face] + self.demand[face] * self.covered_slope[face]) * change[face]
+
+
+@cython.final
 cdef class Cover(Term):
     """One of the two stores. The caller keeps `catch`, `demand` and `limit` up to date."""
 
@@ -55,36 +119,17 @@ cdef class Cover(Term):
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
         cdef index face
-        cdef double scale, x, spill
-        cdef Sloped covered, release
         self.hold(u, water, capacity)
+        evaluate_faces(self, u + self.first, inflow + self.first)
         for face in range(self.faces):
-            scale = COVERING_SNOW if self.is_snow else self.limit[face]
-            x = u[self.first + face] / scale
-            covered = ramp(x)
-            if self.is_snow:
-                release = Sloped(self.limit[face] * covered.value, self.limit[face] * covered.slope)
-            elif x < 1.0:  # a share of the catch drips at once, and all of it from a full canopy
-                x = max(x, 0.0)
-                release = Sloped(self.catch[face] * x * x, 2.0 * self.catch[face] * x)
-            else:
-                spill = self.area[face] * scale / DRIP_TIME + 2.0 * self.catch[face]
-                release = Sloped(self.catch[face] + spill * (x - 1.0), spill)
-            self.exposure[face] = 1.0 - covered.value
-            self.evaporation[face] = self.demand[face] * covered.value
-            self.landing[face] = self.passing[face] + release.value
-            self.release_slope[face], self.covered_slope[face] = release.slope / scale, covered.slope / scale
-            inflow[self.first + face] -= release.value + self.evaporation[face]
-            inflow[face * self.height] += release.value
+            inflow[face * self.height] += self.landing[face]
+            self.landing[face] += self.passing[face]
 
-    cdef inline double loss_slope(self, index face) noexcept nogil:
-        return self.release_slope[face] + self.demand[face] * self.covered_slope[face]
+    cdef void foresee(self, const double* history, const double* source, double gamma, double* u) noexcept nogil:
+        solve_faces(self, history + self.first, source + self.first, gamma, u + self.first)
 
     cdef void tangent(self, const double* v, double* out) noexcept nogil:
-        cdef index face
-        for face in range(self.faces):
-            self.exposure[self.faces + face] = -self.covered_slope[face] * v[self.first + face]
-            out[self.first + face] -= self.loss_slope(face) * v[self.first + face]
+        vary_faces(self, v + self.first, self.exposure + self.faces, out + self.first)
         self.relay(v, out, True)
 
     cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil:
@@ -97,8 +142,9 @@ cdef class Cover(Term):
 
     cdef void couple(self, Couplings* matrix) noexcept nogil:
         cdef index face
+        cdef double* own = matrix[1].own + self.first - self.faces * self.height
         for face in range(self.faces):
-            matrix[1].own[self.first - self.faces * self.height + face] += self.loss_slope(face)
+            own[face] += self.release_slope[face] + self.demand[face] * self.covered_slope[face]
 
     cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
         cdef index face

@@ -35,11 +35,11 @@ cdef class CrossTerms(Team):
     cdef double* offset  # [face, top or bottom, layer], m
     cdef double* trust_by_own  # [face, layer]
     cdef double* trust_by_ring
+    cdef int* doubted  # [face]: trust is below 1 in its column
+    cdef double* scratch
     cdef Reconstruction* field  # of the pass under way
 
-    cdef void interpolate(self, Reconstruction* field, int threads) noexcept nogil
-    cdef bint judge_trust(self, index face, double* scratch) noexcept nogil
-    cdef void vary_trust(self, index face, double* scratch) noexcept nogil
+    cdef void reconstruct(self, Reconstruction* field) noexcept nogil
     cdef const double* offsets(self, index face, Reconstruction* field, double* scratch) noexcept nogil
     cdef void find_rise(self, index face, Reconstruction* field, const double* drive, const double* upper_share,
                         const double* offset) noexcept nogil

@@ -6,6 +6,7 @@ class CrossTerms:
         faces: int,
         columns: int,
         layers: int,
+        threads: int,
         *,
         fan_start: Array,
         fan_column: Array,

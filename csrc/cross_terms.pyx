@@ -60,7 +60,7 @@ cdef vector_loop layer_offsets(index layers, index count, const int* nodes, cons
         out[layers + k] = trust[k] * (tilt[2 * layers + k] * along_x[k] + tilt[3 * layers + k] * along_y[k])
 
 
-cdef vector_loop trust_of(index layers, const double* own, const double* ring, output trust, output by_own,
+cdef inline void trust_of(index layers, const double* own, const double* ring, output trust, output by_own,
                           output by_ring) noexcept nogil:
     cdef index k
     cdef double x, sensitivity
@@ -87,14 +87,14 @@ cdef Reconstruction allocate(CrossTerms owner, double trust) except *:
 
 
 cdef class CrossTerms(Team):
-    def __init__(self, index faces, index columns, index layers, *, fan_start, fan_column, fan_weight, lifted,
-                 lift, per_height_above, per_height_below, corner_start, corner_node, corner_gradient, tilt,
+    def __init__(self, index faces, index columns, index layers, int threads, *, fan_start, fan_column, fan_weight,
+                 lifted, lift, per_height_above, per_height_below, corner_start, corner_node, corner_gradient, tilt,
                  rise_weight):
         cdef index cells = faces * layers, entries = len(fan_column), corners = len(corner_node)
         if columns < faces or np.diff(fan_start).min() < 1 or np.diff(corner_start).min() < 3:
             raise ValueError("every node needs a face, and every face three corners")
         self.faces, self.columns, self.layers, self.nodes = faces, columns, layers, len(lifted)
-        self.tilted = tilt.any()
+        self.threads, self.tilted = threads, tilt.any()
         self.fan_start = self.integers(fan_start, self.nodes + 1, 0, entries + 1)
         self.fan_column = self.integers(fan_column, entries, 0, columns)
         self.fan_weight = self.doubles(fan_weight, entries * layers)
@@ -110,34 +110,24 @@ cdef class CrossTerms(Team):
         self.offset = self.zeros(2 * cells)
         self.trust_by_own = self.zeros(cells)
         self.trust_by_ring = self.zeros(cells)
+        self.doubted = self.integers(np.zeros(faces), faces, 0, 1)
+        self.scratch = self.zeros(threads * (layers + 16))
         self.state = allocate(self, 1.0)
         self.change = allocate(self, 0.0)
 
-    cdef void interpolate(self, Reconstruction* field, int threads) noexcept nogil:
-        self.field, self.threads = field, threads
+    cdef void reconstruct(self, Reconstruction* field) noexcept nogil:
+        """The values at the vertices, and the trust, from those of the columns."""
+        cdef index face
+        cdef int doubted = 0
+        self.field = field
         self.spread(<Pass>interpolate_nodes, self.nodes, NULL, NULL)
-
-    cdef bint judge_trust(self, index face, double* scratch) noexcept nogil:
-        """Set the column's trust, and say whether any of it is below 1."""
-        cdef index n = self.layers, cell = face * n, start = self.corner_start[face], k
-        cdef bint damped = False
-        mean_of_rows(n, self.corner_start[face + 1] - start, self.corner_node + start, self.state.node_resistance,
-                     scratch)
-        for k in range(n):
-            damped |= (scratch[k] > TRUSTED_CONTRAST * self.state.resistance[cell + k]) | (
-                self.state.trust[cell + k] < 1.0)
-        if damped:
-            trust_of(n, self.state.resistance + cell, scratch, self.state.trust + cell, self.trust_by_own + cell,
-                     self.trust_by_ring + cell)
-        return damped
-
-    cdef void vary_trust(self, index face, double* scratch) noexcept nogil:
-        cdef index n = self.layers, cell = face * n, start = self.corner_start[face], k
-        mean_of_rows(n, self.corner_start[face + 1] - start, self.corner_node + start, self.change.node_resistance,
-                     scratch)
-        for k in range(n):
-            self.change.trust[cell + k] = (self.trust_by_own[cell + k] * self.change.resistance[cell + k]
-                                           - self.trust_by_ring[cell + k] * scratch[k])
+        if field == &self.state:
+            self.spread(<Pass>judge_columns, self.faces, NULL, NULL)
+            for face in range(self.faces):
+                doubted |= self.doubted[face]
+            self.damped = doubted
+        elif self.damped:
+            self.spread(<Pass>vary_trust, self.faces, NULL, NULL)
 
     cdef const double* offsets(self, index face, Reconstruction* field, double* scratch) noexcept nogil:
         """[top or bottom, layer]: the head difference over each half cell at which no water crosses its face.
@@ -151,7 +141,7 @@ cdef class CrossTerms(Team):
         layer_offsets(n, self.corner_start[face + 1] - start, self.corner_node + start,
                       self.corner_gradient + 2 * start, field.node_head, self.tilt + 4 * cell,
                       self.state.trust + cell, scratch, scratch + n, out)
-        if is_change and self.damped:
+        if is_change and self.doubted[face]:
             for k in range(n):
                 out[k] += offset[k] * field.trust[cell + k]
                 out[n + k] += offset[n + k] * field.trust[cell + k]
@@ -162,6 +152,43 @@ cdef class CrossTerms(Team):
         """The vertical derivative in each cell, from the driving heads at its top and bottom."""
         cdef index cell = face * self.layers
         rise_of(self.layers, self.rise_weight + 2 * cell, drive, upper_share, offset, field.rise + cell)
+
+
+cdef vector_loop judge_columns(CrossTerms self, Part part) noexcept nogil:
+    cdef index face
+    cdef double ring
+    for face in range(part.begin, part.end):
+        if self.layers == 1:
+            judge_column(self, 1, face, &ring)
+        else:
+            judge_column(self, self.layers, face, self.scratch + part.thread * (self.layers + 16))
+
+
+cdef inline void judge_column(CrossTerms self, index n, index face, double* ring) noexcept nogil:
+    cdef index cell = face * n, start = self.corner_start[face], k, beyond = 0
+    mean_of_rows(n, self.corner_start[face + 1] - start, self.corner_node + start, self.state.node_resistance, ring)
+    for k in range(n):
+        beyond += 1 if ring[k] > TRUSTED_CONTRAST * self.state.resistance[cell + k] else 0
+    if beyond:
+        trust_of(n, self.state.resistance + cell, ring, self.state.trust + cell, self.trust_by_own + cell,
+                 self.trust_by_ring + cell)
+    elif self.doubted[face]:
+        for k in range(n):
+            self.state.trust[cell + k], self.change.trust[cell + k] = 1.0, 0.0
+    self.doubted[face] = beyond > 0
+
+
+cdef vector_loop vary_trust(CrossTerms self, Part part) noexcept nogil:
+    cdef index n = self.layers, face, start, k
+    cdef double* ring = self.scratch + part.thread * (n + 16)
+    for face in range(part.begin, part.end):
+        if self.doubted[face]:
+            start = self.corner_start[face]
+            mean_of_rows(n, self.corner_start[face + 1] - start, self.corner_node + start, self.change.node_resistance,
+                         ring)
+            for k in range(face * n, face * n + n):
+                self.change.trust[k] = (self.trust_by_own[k] * self.change.resistance[k]
+                                        - self.trust_by_ring[k] * ring[k - face * n])
 
 
 cdef vector_loop interpolate_nodes(CrossTerms self, Part part) noexcept nogil:

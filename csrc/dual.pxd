@@ -1,38 +1,34 @@
-# Numbers that carry their derivatives by up to four unknowns, for terms whose formulas are long but local.
+# Numbers that carry their derivatives by two unknowns, for terms whose formulas are long but local.
 
 from pyihm._kernels.smoothing cimport Sloped
 
+
 cdef struct Dual:
     double value
-    double by[4]
+    double by_first
+    double by_second
 
 
 cdef inline Dual fixed(double value) noexcept nogil:
-    cdef Dual out
-    out.value = value
-    out.by[0] = out.by[1] = out.by[2] = out.by[3] = 0.0
-    return out
+    return Dual(value, 0.0, 0.0)
 
 
-cdef inline Dual unknown(double value, int which) noexcept nogil:
-    cdef Dual out = fixed(value)
-    out.by[which] = 1.0
-    return out
+cdef inline Dual first_unknown(double value) noexcept nogil:
+    return Dual(value, 1.0, 0.0)
+
+
+cdef inline Dual second_unknown(double value) noexcept nogil:
+    return Dual(value, 0.0, 1.0)
 
 
 cdef inline Dual combined(double value, double by_a, Dual a, double by_b, Dual b) noexcept nogil:
     """A function of a and b with this value and these partial derivatives."""
-    cdef Dual out
-    cdef int i
-    out.value = value
-    for i in range(4):
-        out.by[i] = by_a * a.by[i] + by_b * b.by[i]
-    return out
+    return Dual(value, by_a * a.by_first + by_b * b.by_first, by_a * a.by_second + by_b * b.by_second)
 
 
 cdef inline Dual through(Sloped function, Dual a) noexcept nogil:
     """A function of a, given its value and slope at a."""
-    return combined(function.value, function.slope, a, 0.0, a)
+    return Dual(function.value, function.slope * a.by_first, function.slope * a.by_second)
 
 
 cdef inline Dual line(double scale, Dual a, double shift) noexcept nogil:

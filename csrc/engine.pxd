@@ -1,7 +1,9 @@
 # The sum of all terms, as the solvers see it. See engine.pyx.
 
 from pyihm._kernels.arrays cimport index
+from pyihm._kernels.elimination cimport Elimination
 from pyihm._kernels.multigrid cimport Level
+from pyihm._kernels.storage cimport Storage
 from pyihm._kernels.team cimport Team
 from pyihm._kernels.vectors cimport Vectors
 
@@ -11,7 +13,8 @@ cdef class Engine(Team):
     cdef readonly object source, water, capacity, inflow, leak
     cdef tuple terms
     cdef object supply  # kept alive for the terms
-    cdef Level columns, lone, network  # of the preconditioner; the last two may be None
+    cdef Level columns  # of the preconditioner
+    cdef Elimination lone, network  # or None
     cdef index lone_at, network_at  # where their unknowns start
     cdef double* relayed
     cdef readonly Vectors vectors
@@ -21,13 +24,11 @@ cdef class Engine(Team):
     cdef double* inflow_at
     cdef double* leak_at
     cdef double* held  # the capacity in the matrix last factored, m2
-    cdef double* diagonal  # minus that over gamma
     # The operands of the pass under way
-    cdef Level level
-    cdef const double* second
     cdef double* low
     cdef double* high
     cdef double scale
 
+    cdef Storage storage_from(self, index first, const double* least, const double* u) noexcept nogil
     cdef int apply_negated(self, const double* v, double* out, double rough) except -1
     cdef int solve(self, const double* right, double* out) except -1

@@ -1,5 +1,6 @@
 from collections.abc import Sequence
 
+from pyihm._kernels.elimination import Elimination
 from pyihm._kernels.multigrid import Level
 from pyihm._kernels.term import Term
 from pyihm._kernels.vectors import Vectors
@@ -16,7 +17,7 @@ class Engine:
     leak: Floats
     vectors: Vectors
     def __init__(
-        self, terms: Sequence[Term], columns: Level, lone: Level | None, network: Level | None, threads: int
+        self, terms: Sequence[Term], columns: Level, lone: Elimination | None, network: Elimination | None, threads: int
     ) -> None: ...
     def offer(self, supply: Array | None) -> None: ...
     def hold_exchange(self, held: bool) -> None: ...
@@ -30,4 +31,5 @@ class Engine:
     def predict(
         self, start: Array, before: Array, ratio: float, leeway: float, water: Array, slack: float
     ) -> Floats: ...
+    def foresee(self, u: Floats, history: Array, gamma: float) -> Floats: ...
     def invert(self, water: Array, low: Array, high: Array, slack: float, u: Array) -> None: ...

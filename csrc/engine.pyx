@@ -9,21 +9,15 @@ from pyihm._kernels.arrays cimport borrow, vector_loop
 from pyihm._kernels.team cimport Part, Pass
 from pyihm._kernels.term cimport Couplings, Term
 
-# A closed body of incompressible water makes A singular, so its diagonal grows by this share.
-# Only Newton's path depends on it, not the solution.
-cdef double DIAGONAL_RELIEF = 1e-13
-
 
 cdef class Engine(Team):
     """`evaluate` fills `water`, `capacity` and `inflow`; the caller keeps `source` (m3/s) up to date."""
 
-    def __init__(self, terms, Level columns not None, Level lone, Level network, int threads):
+    def __init__(self, terms, Level columns not None, Elimination lone, Elimination network, int threads):
         cdef Term term
         self.terms, self.columns, self.lone, self.network, self.threads = tuple(terms), columns, lone, network, threads
-        if any(level is not None and level.height != 1 for level in (lone, network)):
-            raise ValueError("the tail has one slot")
-        cdef index alone = 0 if lone is None else lone.faces
-        segments = [alone, 0, 0] if network is None else [alone, network.faces, network.edges]
+        cdef index alone = 0 if lone is None else lone.size
+        segments = [alone, 0, 0] if network is None else [alone, network.size, network.edges]
         for term in self.terms:
             if ((term.faces, term.height, term.edges) != (columns.faces, columns.height, columns.edges)
                     or term.lone > alone
@@ -44,7 +38,6 @@ cdef class Engine(Team):
         self.inflow_at = borrow(self.inflow, size)
         self.leak_at = borrow(self.leak, size)
         self.held = self.zeros(size)
-        self.diagonal = self.zeros(size)
         self.low, self.high = self.zeros(size), self.zeros(size)
 
     def offer(self, supply):
@@ -85,9 +78,9 @@ cdef class Engine(Team):
 
     def residual(self, history, double gamma, weight, out):
         """Write F - (M - history) / gamma to `out`, and return its weighted length."""
-        cdef double* residual = borrow(out, self.size)
-        self.vectors.shift(self.inflow_at, -1.0 / gamma, self.water_at, borrow(history, self.size), residual)
-        return self.vectors.weighted_square(residual, borrow(weight, self.size)) ** 0.5
+        return sqrt(self.vectors.shift_and_square(self.inflow_at, -1.0 / gamma, self.water_at,
+                                                  borrow(history, self.size), borrow(weight, self.size),
+                                                  borrow(out, self.size)))
 
     def tangent(self, v, out):
         """Write dF/du times v to `out`."""
@@ -105,34 +98,37 @@ cdef class Engine(Team):
         dM/du is at least `least_capacity`: everywhere, or where a given u is negative.
         """
         cdef const double* least = borrow(least_capacity, self.size)
-        cdef Level level
+        cdef const double* state = NULL if u is None else borrow(u, self.size)
         cdef Term term
         cdef Couplings matrices[3]
-        cdef int i
-        levels = self.columns, self.lone, self.network
-        for i, level in enumerate(levels):
-            if level is not None:
-                level.matrix.per_gamma = 1.0 / gamma
-                matrices[i] = level.matrix
-                memset(level.matrix.own, 0, level.faces * level.height * sizeof(double))
+        cdef Storage storage = self.storage_from(0, least, state)
+        matrices[0] = cleared(&self.columns.matrix, self.lone_at, gamma)
+        if self.lone is not None:
+            matrices[1] = cleared(&self.lone.matrix, self.lone.size, gamma)
+        if self.network is not None:
+            matrices[2] = cleared(&self.network.matrix, self.network.size, gamma)
         for term in self.terms:
             with nogil:
                 term.couple(matrices)
-        self.scale, self.second = gamma, NULL if u is None else borrow(u, self.size)
-        for level in levels:
-            if level is not None:
-                self.level = level
-                with nogil:
-                    self.spread(<Pass>relieve_columns, level.faces, least, NULL)
-                    level.factor()
+        with nogil:
+            self.columns.factor(&storage, gamma)
+        if self.lone is not None:
+            self.lone.factor(self.storage_from(self.lone_at, least, state), gamma)
+        if self.network is not None:
+            self.network.factor(self.storage_from(self.network_at, least, state), gamma)
+
+    cdef Storage storage_from(self, index first, const double* least, const double* u) noexcept nogil:
+        if u != NULL:
+            u += first
+        return Storage(self.capacity_at + first, least + first, u, self.leak_at + first, self.held + first)
 
     cdef int solve(self, const double* right, double* out) except -1:
         """Block Gauss-Seidel: the tail, the columns, and the network again."""
         cdef Term term
         if self.lone is not None:
-            self.lone.cycle(right + self.lone_at, out + self.lone_at, True)
+            self.lone.solve(right + self.lone_at, out + self.lone_at)
         if self.network is not None:
-            self.network.cycle(right + self.network_at, out + self.network_at, True)
+            self.network.solve(right + self.network_at, out + self.network_at)
         if self.size > self.lone_at:
             self.vectors.shift(NULL, 1.0, right, NULL, self.relayed)
             right = self.relayed
@@ -145,7 +141,7 @@ cdef class Engine(Team):
         if self.network is not None:
             for term in self.terms:
                 term.relay(out, self.relayed, False)
-            self.network.cycle(self.relayed + self.network_at, out + self.network_at, False)
+            self.network.solve(self.relayed + self.network_at, out + self.network_at)
         return 0
 
     def precondition(self, right, out):
@@ -156,7 +152,7 @@ cdef class Engine(Team):
         """out = -A v, less terms that are below the share `rough` of the rest."""
         cdef Term term
         cdef double negligible = rough / sqrt(min(self.columns.stiffest, 1.0) + 1e-30)
-        self.vectors.multiply(1.0, self.diagonal, v, out)
+        self.vectors.multiply(-self.columns.matrix.per_gamma, self.held, v, out)
         for term in self.terms:
             with nogil:
                 term.rough_tangent(v, out, negligible)
@@ -186,6 +182,18 @@ cdef class Engine(Team):
                 term.invert(target, self.low, self.high, slack, state)
         return u
 
+    def foresee(self, u, history, double gamma):
+        """u, with the unknowns that depend on no others solved for. It may be the same array."""
+        if self.lone is None:
+            return u
+        solved = u.copy()
+        cdef const double* past = borrow(history, self.size)
+        cdef double* state = borrow(solved, self.size)
+        cdef Term term
+        for term in self.terms:
+            term.foresee(past, self.source_at, gamma, state)
+        return solved
+
     def invert(self, water, low, high, double slack, u):
         """Move u within [low, high] until each cell holds `water`, to within `slack` of its pore volume."""
         cdef const double* target = borrow(water, self.size)
@@ -198,7 +206,7 @@ cdef class Engine(Team):
                 term.invert(target, lowest, highest, slack, state)
 
 
-cdef void bracket(Engine self, Part part) noexcept nogil:
+cdef vector_loop bracket(Engine self, Part part) noexcept nogil:
     cdef index k
     cdef double far
     for k in range(part.begin, part.end):
@@ -206,38 +214,7 @@ cdef void bracket(Engine self, Part part) noexcept nogil:
         self.low[k], self.high[k] = min(part.given[k], far), max(part.given[k], far)
 
 
-cdef vector_loop relieve_columns(Engine self, Part part) noexcept nogil:
-    cdef index face, offset = self.lone_at if self.level is self.lone else self.network_at
-    if self.level is self.columns:
-        offset = 0
-    for face in range(part.begin, part.end):
-        if self.level.height == 1:
-            relieve(self, self.level, 1, face, offset, part.given)
-        else:
-            relieve(self, self.level, self.level.height, face, offset, part.given)
-
-
-cdef inline void relieve(Engine self, Level level, index n, index face, index offset,
-                         const double* least_capacity) noexcept nogil:
-    """Find what the column's cells lose per metre over a time gamma, and put storage on the diagonal."""
-    cdef index local = face * n, at = offset + local, entry, k
-    cdef double* own = level.matrix.own + local
-    cdef double* leak = self.leak_at + at
-    cdef const double* leaving
-    cdef const double* u = self.second
-    cdef double gamma = self.scale, per_gamma = 1.0 / gamma, least
-    for k in range(n):
-        leak[k] = own[k] + level.matrix.down[local + k]
-    for k in range(1, n):
-        leak[k] += level.matrix.up[local + k - 1]
-    for entry in range(level.side_start[face], level.side_start[face + 1]):
-        leaving = level.matrix.lateral + level.sides[entry] * n
-        for k in range(n):
-            leak[k] += leaving[k]
-    for k in range(n):
-        least = 0.0 if u != NULL and u[at + k] >= 0.0 else least_capacity[at + k]
-        leak[k] *= gamma
-        self.held[at + k] = max(self.capacity_at[at + k], least) + DIAGONAL_RELIEF * leak[k]
-    for k in range(n):
-        self.diagonal[at + k] = -self.held[at + k] * per_gamma
-        own[k] += self.held[at + k] * per_gamma
+cdef Couplings cleared(Couplings* matrix, index size, double gamma) noexcept nogil:
+    matrix.per_gamma = 1.0 / gamma
+    memset(matrix.own, 0, size * sizeof(double))
+    return matrix[0]

@@ -57,13 +57,17 @@ cdef class Evaporation(Term):
         cdef index face, slot
         cdef Sloped ponded = Sloped(0.0, 0.0), soil = Sloped(0.0, 0.0)
         cdef double demand, bare, pond_loss, soil_loss
+        cdef bint was_active = self.active
         self.active = False
         for face in range(self.faces):
+            if self.demand[face] > 0.0:
+                self.active = True
+                break
+        for face in range(self.faces if self.active or was_active else 0):
             demand, bare, slot = self.demand[face], self.exposure[face], face * self.height
             self.outflow[face], self.slopes[face] = 0.0, Slopes(0.0, 0.0, 0.0, 0.0, 0.0)
             if demand <= 0.0:
                 continue
-            self.active = True
             if self.has_surface:
                 ponded = ponded_share(u[slot])
             if self.has_soil:

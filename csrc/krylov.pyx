@@ -4,8 +4,6 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport fabs, hypot, sqrt
 from libc.string cimport memset
 
-import numpy as np
-
 from pyihm._kernels.arrays cimport Owner, borrow
 from pyihm._kernels.engine cimport Engine
 from pyihm._kernels.vectors cimport Vectors
@@ -21,9 +19,8 @@ cdef class Gmres(Owner):
     cdef Vectors vectors
     cdef double rough
     cdef const double* weight
-    cdef const double* per_weight
-    cdef double* work
-    cdef double* basis[RESTART + 1]  # weighted residual space; not normalised
+    cdef double* remainder  # of the right-hand side, at a restart
+    cdef double* basis[RESTART + 1]  # not normalised; the first is the right-hand side itself
     cdef double* direction[RESTART]
     cdef double per_length[RESTART + 1]
     cdef double triangle[RESTART][RESTART + 1]
@@ -34,9 +31,7 @@ cdef class Gmres(Owner):
     def __init__(self, Engine engine not None, weight):
         self.engine, self.vectors = engine, engine.vectors
         self.weight = self.doubles(weight, engine.size)
-        self.per_weight = self.doubles(np.reciprocal(weight), engine.size)
-        self.work = self.zeros(engine.size)
-        self.basis[0] = self.zeros(engine.size)
+        self.remainder = self.zeros(engine.size)
 
     def solve(self, right, double reduction, int most_iterations, double rough, out):
         """Write x to `out`. Returns the iterations taken and the share of the residual that is left.
@@ -44,14 +39,11 @@ cdef class Gmres(Owner):
         The terms may leave out of A what is below the share `rough` of the rest.
         """
         self.rough = rough
-        cdef const double* given = borrow(right, self.engine.size)
+        cdef double* given = borrow(right, self.engine.size)
         cdef double* x = borrow(out, self.engine.size)
         cdef int iterations = 0, count
-        cdef double start = sqrt(self.vectors.weighted_square(given, self.weight)), left = start, before
-        memset(x, 0, self.engine.size * sizeof(double))
-        if not start > 0.0:
-            return 0, 0.0
-        self.vectors.multiply(1.0, self.weight, given, self.basis[0])
+        cdef double start = sqrt(self.vectors.dot(given, given, self.weight)), left = start, before
+        self.basis[0] = given
         while True:
             before = left
             self.projected[0], self.per_length[0] = left, 1.0 / left
@@ -62,13 +54,12 @@ cdef class Gmres(Owner):
                 count += 1
                 iterations += 1
                 left = fabs(self.projected[count])
-            self.combine(count, x)
+            self.combine(count, x, iterations == count)
             if count < RESTART or left <= reduction * start or not left < 0.9 * before:
-                return iterations, left / start
-            self.engine.apply_negated(x, self.work, rough)
-            self.vectors.add_scaled(1.0, given, self.work)
-            self.vectors.multiply(1.0, self.weight, self.work, self.basis[0])
-            left = sqrt(self.vectors.dot(self.basis[0], self.basis[0]))
+                return iterations, left / start if start > 0.0 else 0.0
+            self.basis[0] = self.remainder
+            self.engine.apply_negated(x, self.remainder, rough)
+            left = sqrt(self.vectors.shift_and_dot(1.0, self.remainder, 1.0, given, self.remainder, self.weight))
 
     cdef int extend(self, int j) except -1:
         """One Arnoldi step, and its Givens rotation. Returns 0 if it found no usable direction."""
@@ -80,16 +71,18 @@ cdef class Gmres(Owner):
             self.basis[j + 1] = self.zeros(self.engine.size)
             self.direction[j] = self.zeros(self.engine.size)
         cdef double* fresh = self.basis[j + 1]
+        cdef double retained = -self.per_length[j], product
+        self.engine.solve(self.basis[j], self.direction[j])
+        self.engine.apply_negated(self.direction[j], fresh, self.rough)
         with nogil:
-            self.vectors.multiply(self.per_length[j], self.per_weight, self.basis[j], self.work)
-        self.engine.solve(self.work, self.direction[j])
-        self.engine.apply_negated(self.direction[j], self.work, self.rough)
-        with nogil:
-            self.vectors.multiply(-1.0, self.weight, self.work, fresh)
+            # Modified Gram-Schmidt. Each subtraction shares a pass with the next product, and the first also scales.
+            product = retained * self.vectors.dot(fresh, self.basis[0], self.weight)
             for i in range(j + 1):
-                column[i] = self.vectors.dot(fresh, self.basis[i]) * self.per_length[i]
-                self.vectors.add_scaled(-column[i] * self.per_length[i], self.basis[i], fresh)
-            length = sqrt(self.vectors.dot(fresh, fresh))
+                column[i] = product * self.per_length[i]
+                product = self.vectors.shift_and_dot(retained, fresh, -column[i] * self.per_length[i], self.basis[i],
+                                                     self.basis[i + 1], self.weight)
+                retained = 1.0
+            length = sqrt(product)
         self.per_length[j + 1] = 1.0 / length
         for i in range(j):
             rotated = self.cosine[i] * column[i] + self.sine[i] * column[i + 1]
@@ -104,10 +97,13 @@ cdef class Gmres(Owner):
         self.projected[j] *= self.cosine[j]
         return 1
 
-    cdef void combine(self, int count, double* x) noexcept nogil:
+    cdef void combine(self, int count, double* x, bint from_zero) noexcept nogil:
         cdef int i, j
+        if from_zero and not count:
+            memset(x, 0, self.engine.size * sizeof(double))
         for j in range(count - 1, -1, -1):
             self.projected[j] /= self.triangle[j][j]
             for i in range(j):
                 self.projected[i] -= self.triangle[j][i] * self.projected[j]
-            self.vectors.add_scaled(self.projected[j], self.direction[j], x)
+            self.vectors.shift(NULL if from_zero and j == count - 1 else x, self.projected[j] * self.per_length[j],
+                               self.direction[j], NULL, x)

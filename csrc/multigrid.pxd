@@ -1,6 +1,7 @@
 # One level of the preconditioner. See multigrid.pyx.
 
 from pyihm._kernels.arrays cimport index
+from pyihm._kernels.storage cimport Storage
 from pyihm._kernels.team cimport Team
 from pyihm._kernels.term cimport Couplings
 
@@ -22,7 +23,9 @@ cdef class Level(Team):
     cdef double* scratch
     cdef double stiffest
     cdef bint stiff, coupled
-    # Of the sweep under way
+    # Of the pass under way
+    cdef Storage* storage
+    cdef double gamma
     cdef const double* old
     cdef bint forward
     # The way down: what each face and each side of an edge of the coarser level is made of
@@ -35,6 +38,6 @@ cdef class Level(Team):
     cdef const int* member
     cdef const double* shortening  # [coarse edge]
 
-    cdef void factor(self) noexcept nogil
+    cdef void factor(self, Storage* storage, double gamma) noexcept nogil
     cdef void cycle(self, const double* right, double* x, bint from_zero) noexcept nogil
     cdef void sweep(self, const double* right, const double* old, double* new, bint forward) noexcept nogil

@@ -8,6 +8,7 @@ and by Jacobi between them, so the result does not depend on the number of threa
 import numpy as np
 
 from pyihm._kernels.arrays cimport Owner, borrow, output, vector_loop
+from pyihm._kernels.storage cimport add_storage
 from pyihm._kernels.team cimport Part, Pass
 
 
@@ -16,7 +17,9 @@ cpdef enum:
     LONGEST_ROW = 20  # of needles, in a tight group
 
 # Stiffness is how far a column follows when all its neighbours move by one.
-# Above these it takes a second sweep, and a coarser level.
+# Above these anywhere, it takes a second sweep and a coarser level. Without that level, the second sweep passes over
+# the columns that are loose.
+cdef double LOOSE = float(__import__("os").environ.get("LOOSE", 0.02))
 cdef double COUPLED = 0.1
 cdef double STIFF = 0.8
 
@@ -73,12 +76,13 @@ cdef inline void solve_column(index n, const double* per_pivot, const double* ca
                               output x) noexcept nogil:
     cdef index k
     cdef double last = x[0]
+    x[0] = last * per_pivot[0]
     for k in range(1, n):
         last = x[k] + carry_down[k - 1] * last
-        x[k] = last
-    last = 0.0
-    for k in range(n - 1, -1, -1):
-        last = x[k] * per_pivot[k] + carry_up[k] * last
+        x[k] = last * per_pivot[k]
+    last = x[n - 1]
+    for k in range(n - 2, -1, -1):
+        last = x[k] + carry_up[k] * last
         x[k] = last
 
 
@@ -95,7 +99,7 @@ cdef class Level(Team):
         self.per_pivot, self.carry_down, self.carry_up = self.zeros(size), self.zeros(size), self.zeros(size)
         self.right, self.solution, self.smoothed = self.zeros(size), self.zeros(size), self.zeros(size)
         self.stiffness = self.zeros(faces)
-        self.scratch = self.zeros(self.threads * (2 * height + 16))
+        self.scratch = self.zeros(self.threads * (3 * height + 16))
 
     def attach(self, Level coarser not None, *, bint tight, parent, child_start, child, member_start, member,
                shortening):
@@ -110,9 +114,10 @@ cdef class Level(Team):
         self.shortening = self.doubles(shortening, coarser.edges)
         self.coarser, self.tight = coarser, tight and np.diff(child_start).max() <= LONGEST_ROW
 
-    cdef void factor(self) noexcept nogil:
-        """Factor the columns of this level, and of as many coarser ones as the stiffness calls for."""
+    cdef void factor(self, Storage* storage, double gamma) noexcept nogil:
+        """Add any storage, and factor the columns of this level and of as many coarser ones as stiffness calls for."""
         cdef index face
+        self.storage, self.gamma = storage, gamma
         self.spread(<Pass>factor_columns, self.faces, NULL, NULL)
         self.stiffest = 0.0
         for face in range(self.faces):
@@ -122,7 +127,7 @@ cdef class Level(Team):
         if self.stiff:
             self.spread(<Pass>merge_columns, self.coarser.faces, NULL, NULL)
             self.spread(<Pass>merge_edges, self.coarser.edges, NULL, NULL)
-            self.coarser.factor()
+            self.coarser.factor(NULL, gamma)
 
     cdef void cycle(self, const double* right, double* x, bint from_zero) noexcept nogil:
         """Improve x by a W-cycle."""
@@ -161,42 +166,63 @@ cdef class Level(Team):
 
 cdef vector_loop factor_columns(Level self, Part part) noexcept nogil:
     cdef index face
-    cdef double* scratch = self.scratch + part.thread * (2 * self.height + 16)
+    cdef double* scratch = self.scratch + part.thread * (3 * self.height + 16)
+    cdef double registers[9]
     for face in range(part.begin, part.end):
         if self.height == 1:
-            factor_column(self, 1, face, scratch)
+            factor_column(self, 1, face, registers)
         elif self.height == 3:
-            factor_column(self, 3, face, scratch)
+            factor_column(self, 3, face, registers)
         else:
             factor_column(self, self.height, face, scratch)
+
+
+cdef inline void add_sides(index n, const double* leaving, const double* entering, output loss,
+                           output pull) noexcept nogil:
+    cdef index k
+    for k in range(n):
+        loss[k] += leaving[k]
+        pull[k] += min(leaving[k], entering[k])
+
+
+cdef inline void store_column(Level self, index n, index at, const double* sideways, output losing) noexcept nogil:
+    cdef index k
+    cdef Storage storage = self.storage[0]
+    cdef double gamma = self.gamma, per_gamma = self.matrix.per_gamma
+    for k in range(n):
+        losing[k] = self.matrix.own[at + k] + self.matrix.down[at + k] + sideways[k]
+    add(n - 1, self.matrix.up + at, losing + 1)
+    for k in range(n):
+        losing[k] = add_storage(storage, at + k, losing[k], gamma)
+    for k in range(n):
+        self.matrix.own[at + k] += losing[k] * per_gamma
 
 
 cdef inline void factor_column(Level self, index n, index face, double* scratch) noexcept nogil:
     cdef index at = face * n, entry, k
     cdef double* loss = scratch
     cdef double* pull = scratch + n
-    cdef const double* leaving
-    cdef const double* entering
-    cdef double carried = 0.0, per_pivot, stiffness = 0.0
-    fill(n, self.matrix.own + at, loss)
-    fill(n, NULL, pull)
+    cdef double carried = 0.0, pulled = 0.0, per_pivot, down, up, stiffness = 0.0
+    fill(2 * n, NULL, scratch)
     for entry in range(self.side_start[face], self.side_start[face + 1]):
-        leaving = self.matrix.lateral + self.sides[entry] * n
-        entering = self.matrix.lateral + (self.sides[entry] ^ 1) * n
-        for k in range(n):
-            loss[k] += leaving[k]
-            pull[k] += min(leaving[k], entering[k])
+        add_sides(n, self.matrix.lateral + self.sides[entry] * n, self.matrix.lateral + (self.sides[entry] ^ 1) * n,
+                  loss, pull)
+    if self.storage != NULL:
+        store_column(self, n, at, loss, scratch + 2 * n)
     # Pivots are built from sums of positive terms, so thin layers cost no digits.
     for k in range(n):
-        carried += loss[k]
-        per_pivot = 1.0 / (carried + self.matrix.down[at + k])
-        self.per_pivot[at + k] = per_pivot
-        self.carry_down[at + k] = self.matrix.down[at + k] * per_pivot
-        self.carry_up[at + k] = self.matrix.up[at + k] * per_pivot
-        carried = carried * self.matrix.up[at + k] * per_pivot
-    solve_column(n, self.per_pivot + at, self.carry_down + at, self.carry_up + at, pull)
-    for k in range(n):
-        stiffness = max(stiffness, pull[k])
+        down, up = self.matrix.down[at + k], self.matrix.up[at + k]
+        carried += loss[k] + self.matrix.own[at + k]
+        per_pivot = 1.0 / (carried + down)
+        carried = carried * up * per_pivot
+        self.per_pivot[at + k], self.carry_down[at + k], self.carry_up[at + k] = (per_pivot, down * per_pivot,
+                                                                                  up * per_pivot)
+        pull[k] = (pull[k] + pulled) * per_pivot
+        pulled = pull[k] * down
+    pulled = 0.0
+    for k in range(n - 1, -1, -1):
+        pulled = pull[k] + self.carry_up[at + k] * pulled
+        stiffness = max(stiffness, pulled)
     self.stiffness[face] = stiffness
 
 
@@ -248,6 +274,9 @@ cdef inline void sweep_block(Level self, index n, index block, const double* rig
     for step in range(last - first):
         face = first + step if self.forward else last - 1 - step
         begin, end, at = first if self.forward else face + 1, face if self.forward else last, face * n
+        if not (self.forward or self.stiff) and self.stiffness[face] < LOOSE:
+            fill(n, self.old + at, new + at)
+            continue
         fill(n, right + at, new + at)
         for entry in range(self.side_start[face], self.side_start[face + 1]):
             other = self.across[entry]

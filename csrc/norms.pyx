@@ -123,6 +123,13 @@ cdef class Norms(Team):
         self.spread(<Pass>weigh_blocks, self.blocks, borrow(u, self.size), borrow(weight, self.size))
         return weight
 
+    def motion(self, u, start, never_negative):
+        """How far each unknown has moved. A depth counts by at least a thousandth of itself, and at most all."""
+        out = np.empty(self.size)
+        self.second, self.third = borrow(start, self.size), borrow(never_negative, self.stores)
+        self.spread(<Pass>motion_blocks, self.blocks, borrow(u, self.size), borrow(out, self.size))
+        return out
+
     def add_by_store(self, u, factors, motion):
         """u + motion times each store's factor, as a new array."""
         out = np.empty(self.size)
@@ -134,6 +141,18 @@ cdef class Norms(Team):
 cdef inline double water_scale(Norms self, index k) noexcept nogil:
     """m3: the error in a cell's water that a tolerance of 1 allows."""
     return self.dry_scale[k] + self.scale_per_water[k] * fabs(self.second[k] - self.immobile[k])
+
+
+cdef inline double largest_of(index count, const double* terms) noexcept nogil:
+    """Of terms that are not negative. Four running maxima do not wait for each other."""
+    cdef double a = 0.0, b = 0.0, c = 0.0, d = 0.0
+    cdef index k
+    for k in range(count // 4):
+        a, b = max(a, terms[4 * k]), max(b, terms[4 * k + 1])
+        c, d = max(c, terms[4 * k + 2]), max(d, terms[4 * k + 3])
+    for k in range(count // 4 * 4, count):
+        a = max(a, terms[k])
+    return max(a, b, c, d)
 
 
 cdef vector_loop sum_blocks(Norms self, Part part) noexcept nogil:
@@ -159,9 +178,8 @@ cdef vector_loop sum_blocks(Norms self, Part part) noexcept nogil:
         if self.summand >= SQUARE:
             for k in range(count):
                 terms[k] *= terms[k]
-        for k in range(count if self.summand == MISFIT else 0):
-            if terms[k] > sums.largest:
-                sums.largest = terms[k]
+        if self.summand == MISFIT:
+            sums.largest = largest_of(count, terms)
         k = 0
         while self.block[i].stride and k < count:
             sums.strided += terms[k]
@@ -190,4 +208,23 @@ cdef vector_loop move_blocks(Norms self, Part part) noexcept nogil:
         k = block.begin
         while block.stride and k < block.end:
             part.out[k] = part.given[k] + self.third[block.strided_store] * self.second[k]
+            k += block.stride
+
+
+cdef inline double moved(double now, double before, bint is_depth) noexcept nogil:
+    return min(max(fabs(now - before), 1e-3 * now), now) if is_depth else fabs(now - before)
+
+
+cdef vector_loop motion_blocks(Norms self, Part part) noexcept nogil:
+    cdef index i, k
+    cdef Block block
+    cdef bint is_depth
+    for i in range(part.begin, part.end):
+        block = self.block[i]
+        is_depth = self.third[block.store] > 0.0
+        for k in range(block.begin, block.end):
+            part.out[k] = moved(part.given[k], self.second[k], is_depth)
+        k = block.begin
+        while block.stride and k < block.end:
+            part.out[k] = moved(part.given[k], self.second[k], self.third[block.strided_store] > 0.0)
             k += block.stride

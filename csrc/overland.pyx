@@ -6,11 +6,13 @@ Water moves along passages, from a first face to a second one or out of the doma
 """
 
 cimport cython
-from libc.math cimport cbrt, fabs, sqrt
+from libc.math cimport fabs, sqrt
+from libc.string cimport memset
 
 import numpy as np
 
 from pyihm._kernels.arrays cimport index, vector_loop
+from pyihm._kernels.roots cimport two_thirds_power
 from pyihm._kernels.sheet cimport Gradients, SurfaceWater, Vector, dot
 from pyihm._kernels.smoothing cimport FLAT_SLOPE, GRAVITY, Sloped, per_root, saturate, smoothstep, swung
 from pyihm._kernels.team cimport Part, Pass
@@ -71,8 +73,8 @@ cdef inline Friction friction(double across, double along, double deflection, bi
 
 cdef inline Sloped conveyed(double depth) noexcept nogil:
     """depth^(5/3)"""
-    cdef double root = cbrt(depth)
-    return Sloped(depth * root * root, 5.0 / 3.0 * root * root)
+    cdef double power = two_thirds_power(depth)
+    return Sloped(depth * power, 5.0 / 3.0 * power)
 
 
 @cython.final
@@ -91,7 +93,12 @@ cdef class Overland(Term):
     cdef double* flow
     cdef double* flow_change
     cdef Linear* linear
-    cdef bint exact
+    cdef const double* bed_drag  # [passage]: the Friction of the bed's slope
+    # The passages that may carry water, at the state last evaluated; all of them, unless the sheet is mostly dry
+    cdef index listed
+    cdef int* may_carry
+    cdef int* is_listed  # [passage]
+    cdef bint in_order, exact
 
     def __init__(self, SurfaceWater sheet not None, *, law, ends, bank, geometry, outer_depth, side_start, sides,
                  flow):
@@ -111,28 +118,77 @@ cdef class Overland(Term):
         self.flow = self.doubles(flow, count)
         self.flow_change = self.zeros(count)
         self.linear = <Linear*>self.zeros(count * sizeof(Linear) // sizeof(double))
+        self.may_carry, self.listed = self.integers(np.arange(count), count, 0, max(count, 1)), count
+        self.is_listed = self.integers(np.ones(count), count, 0, 2)
+        cdef double* drag = self.zeros(count)
+        cdef const Passage* shape
+        cdef index passage
+        for passage in range(count):
+            shape = self.geometry + passage
+            drag[passage] = friction(shape.bed_across, shape.bed_along, shape.deflection, False).value
+        self.bed_drag = drag
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
         self.exact = exact
-        self.spread(<Pass>evaluate_passages, self.passages, u, self.flow)
-        self.spread(<Pass>gather, self.faces, self.flow, inflow)
+        self.list_passages()
+        self.spread(<Pass>evaluate_passages, self.listed, u, self.flow)
+        self.deliver(self.flow, inflow)
+
+    cdef void list_passages(self) noexcept nogil:
+        cdef index i, passage, face, entry
+        if not self.sheet.mostly_dry:
+            for passage in range(self.passages if not self.in_order else 0):
+                self.may_carry[passage], self.is_listed[passage] = passage, True
+            self.listed, self.in_order = self.passages, True
+            return
+        for i in range(self.listed):
+            passage = self.may_carry[i]
+            self.is_listed[passage] = False
+            if not self.is_wet(passage):
+                self.flow[passage] = 0.0
+                memset(self.linear + passage, 0, sizeof(Linear))
+        self.listed, self.in_order = 0, False
+        for i in range(self.sheet.listed):
+            face = self.sheet.near_water[i]
+            if self.sheet.state[face].depth > 0.0:
+                for entry in range(self.side_start[face], self.side_start[face + 1]):
+                    self.add_passage(self.sides[entry] >> 1)
+        for passage in range(self.edges, self.passages):
+            if self.law[passage] == DEPTH:
+                self.add_passage(passage)
+
+    cdef inline bint is_wet(self, index passage) noexcept nogil:
+        cdef index second = self.ends[2 * passage + 1]
+        return (self.sheet.state[self.ends[2 * passage]].depth > 0.0 or self.law[passage] == DEPTH
+                or (second >= 0 and self.sheet.state[second].depth > 0.0))
+
+    cdef inline void add_passage(self, index passage) noexcept nogil:
+        if not self.is_listed[passage]:
+            self.may_carry[self.listed], self.is_listed[passage] = passage, True
+            self.listed += 1
+
+    cdef void deliver(self, const double* flow, double* out) noexcept nogil:
+        cdef index i, passage
+        if not self.sheet.mostly_dry:
+            self.spread(<Pass>gather, self.faces, flow, out)
+            return
+        for i in range(self.listed):
+            passage = self.may_carry[i]
+            out[self.ends[2 * passage] * self.height] -= flow[passage]
+            if passage < self.edges:
+                out[self.ends[2 * passage + 1] * self.height] += flow[passage]
 
     cdef void tangent(self, const double* v, double* out) noexcept nogil:
-        self.spread(<Pass>vary_passages, self.passages, v, self.flow_change)
-        self.spread(<Pass>gather, self.faces, self.flow_change, out)
+        self.spread(<Pass>vary_passages, self.listed, v, self.flow_change)
+        self.deliver(self.flow_change, out)
 
     cdef void couple(self, Couplings* matrix) noexcept nogil:
-        cdef index passage, slot
-        cdef const Linear* linear
-        for passage in range(self.passages):
-            linear = self.linear + passage
-            if passage < self.edges:
-                slot = 2 * passage * self.height
-                matrix.lateral[slot] = max(linear.by_level + linear.by_depth[0], 0.0)
-                matrix.lateral[slot + self.height] = max(linear.by_level - linear.by_depth[1], 0.0)
-            else:
-                matrix.own[self.ends[2 * passage] * self.height] += max(linear.by_level + linear.by_depth[0], 0.0)
+        cdef index passage
+        self.spread(<Pass>couple_edges, self.edges, NULL, matrix.lateral)
+        for passage in range(self.edges, self.passages):
+            matrix.own[self.ends[2 * passage] * self.height] += max(
+                self.linear[passage].by_level + self.linear[passage].by_depth[0], 0.0)
 
     cdef double evaluate_passage(self, index passage, const double* u, bint exact) noexcept nogil:
         cdef Linear* linear = self.linear + passage
@@ -143,8 +199,9 @@ cdef class Overland(Term):
         linear.by_level = linear.by_reconstruction = linear.by_bank = linear.upstream = 0.0
         linear.by_depth[0] = linear.by_depth[1] = linear.by_along[0] = linear.by_along[1] = 0.0
         if law == EDGE or law == DEPTH:
-            return self.across_edge(passage, u, exact)
+            return self.across_edge(passage, u, exact) if self.sheet.diffusive else self.down_the_bed(passage)
         if first.depth <= 0.0:
+            linear.last_across = 0.0
             return 0.0
         if law == SPILL:
             return self.spill(passage, u, exact)
@@ -152,8 +209,7 @@ cdef class Overland(Term):
         if law == CRITICAL_DEPTH:
             scale_depth_terms(linear, 0, 1.5 * shape.length * sqrt(GRAVITY * depth))
             return shape.length * depth * sqrt(GRAVITY * depth)
-        cdef Friction drag = friction(shape.bed_across, shape.bed_along, shape.deflection, False)
-        return carry(linear, 0, depth, shape.conveyance[0] * max(drag.value, 0.0))
+        return carry(linear, 0, depth, shape.conveyance[0] * max(self.bed_drag[passage], 0.0))
 
     cdef void lag(self, index passage, double flow) noexcept nogil:
         """Picard: the flow is the upstream depth times a lagged velocity, which is linear in the drop."""
@@ -169,47 +225,57 @@ cdef class Overland(Term):
         cdef double outer = u[two * self.height] if two >= 0 else self.outer_depth[passage]
         return (self.sheet.ground[one] + u[one * self.height]) - (self.geometry[passage].outer_ground + outer)
 
+    cdef inline double beyond_boundary(self, index passage) noexcept nogil:
+        return max(self.outer_depth[passage] - self.sheet.depression[self.ends[2 * passage]], 0.0)
+
+    cdef double down_the_bed(self, index passage) noexcept nogil:
+        """The kinematic wave."""
+        cdef Linear* linear = self.linear + passage
+        cdef const Passage* shape = self.geometry + passage
+        cdef int upstream = self.bed_drag[passage] < 0.0
+        cdef index face = self.ends[2 * passage + upstream]
+        cdef double depth = self.sheet.state[face].depth if face >= 0 else self.beyond_boundary(passage)
+        if depth <= 0.0:
+            return 0.0
+        linear.upstream = upstream
+        if face >= 0:
+            depth = edge_depth(self.sheet.state + face, shape.reach[upstream], linear, upstream)
+        return carry(linear, upstream, depth, shape.conveyance[upstream] * self.bed_drag[passage])
+
     cdef double across_edge(self, index passage, const double* u, bint exact) noexcept nogil:
+        """The diffusion wave."""
         cdef Linear* linear = self.linear + passage
         cdef const Passage* shape = self.geometry + passage
         cdef bint inner = self.law[passage] == EDGE
         cdef const Gradients* first = self.sheet.state + self.ends[2 * passage]
         cdef const Gradients* second = self.sheet.state + self.ends[2 * passage + inner]
-        cdef double outer = second.depth if inner else max(
-            self.outer_depth[passage] - self.sheet.depression[self.ends[2 * passage]], 0.0)
-        cdef double across = shape.bed_across, along = shape.bed_along, total = first.depth + outer
-        cdef double along1 = 0.0, along2 = 0.0, share = 0.0, share_by_first = 0.0, share_by_second = 0.0
-        cdef double drop = 0.0, depth, by_across, by_along, conveyance
+        cdef double outer = second.depth if inner else self.beyond_boundary(passage), total = first.depth + outer
+        cdef double along2 = 0.0, share = 1.0, share_by_first = 0.0, share_by_second = 0.0
+        cdef double depth, by_across, by_along, conveyance
         cdef Sloped wet
         if total <= 0.0:
+            linear.last_across = 0.0
             return 0.0
-        if self.sheet.diffusive:
-            # The slope along the edge is a mean by depth, so that a dry face has no say in it.
-            along1 = -dot(first.level, shape.tangent)
-            if inner:
-                along2 = -dot(second.level, shape.tangent)
-                share = first.depth / total
-                share_by_first, share_by_second = (1.0 - share) / total, -share / total
-            elif first.depth >= WET_SHARE * outer:
-                share = 1.0
-            else:
-                wet = smoothstep(first.depth / (WET_SHARE * outer))
-                share, share_by_first = wet.value, wet.slope / (WET_SHARE * outer)
-            along = share * along1 + (1.0 - share) * along2
-            drop = self.level_drop(passage, u)
-            across = drop * shape.per_distance - shape.skew * along
-        cdef Friction drag = friction(across, along, shape.deflection,
-                                      swung(across, &linear.last_across, exact) or self.lagging)
-        cdef int upstream = drag.value < 0.0
+        # The slope along the edge is a mean by depth, so that a dry face has no say in it.
+        cdef double along1 = -dot(first.level, shape.tangent), per_total = 1.0 / total
+        if inner:
+            along2, share = -dot(second.level, shape.tangent), first.depth * per_total
+            share_by_first, share_by_second = outer * per_total * per_total, -share * per_total
+        elif first.depth < WET_SHARE * outer:
+            wet = smoothstep(first.depth / (WET_SHARE * outer))
+            share, share_by_first = wet.value, wet.slope / (WET_SHARE * outer)
+        cdef double along = share * along1 + (1.0 - share) * along2, drop = self.level_drop(passage, u)
+        cdef double across = drop * shape.per_distance - shape.skew * along
+        cdef bint secant = swung(across, &linear.last_across, exact) or self.lagging
+        cdef int upstream = across + shape.deflection * along < 0.0
         if (outer if upstream else first.depth) <= 0.0:
             return 0.0
+        cdef Friction drag = friction(across, along, shape.deflection, secant)
         linear.upstream = upstream
         if upstream and not inner:
             depth = outer
         else:
             depth = edge_depth(second if upstream else first, shape.reach[upstream], linear, upstream)
-        if not self.sheet.diffusive:
-            return carry(linear, upstream, depth, shape.conveyance[upstream] * drag.value)
         cdef double head = max(-drop if upstream else drop, 0.0)
         cdef double over_sill = SILL_FACTOR * ((first.depth if upstream else outer) + head)
         cdef Sloped power = conveyed(min(depth, over_sill))
@@ -249,34 +315,51 @@ cdef class Overland(Term):
     cdef double vary_passage(self, index passage, const double* v) noexcept nogil:
         cdef const Linear* linear = self.linear + passage
         cdef const Passage* shape = self.geometry + passage
-        cdef const Gradients* change
-        cdef double total = linear.by_bank * self.sheet.change[self.bank[passage]].depth
-        cdef index end, face
-        for end in range(2):
-            face = self.ends[2 * passage + end]
-            if face >= 0:
-                change = self.sheet.change + face
-                total += ((1 - 2 * end) * linear.by_level * v[face * self.height] + linear.by_depth[end] * change.depth
-                          + linear.by_along[end] * dot(change.level, shape.tangent))
-                if linear.upstream == end:
-                    total += linear.by_reconstruction * dot(change.limited, shape.reach[end])
+        cdef index one = self.ends[2 * passage], two = self.ends[2 * passage + 1], upstream = <index>linear.upstream
+        cdef const Gradients* change = self.sheet.change
+        if not self.sheet.diffusive and self.law[passage] == EDGE:
+            change += two if upstream else one
+            return (linear.by_depth[upstream] * change.depth
+                    + linear.by_reconstruction * dot(change.limited, shape.reach[upstream]))
+        cdef double total = (linear.by_level * v[one * self.height] + linear.by_depth[0] * change[one].depth
+                             + linear.by_along[0] * dot(change[one].level, shape.tangent))
+        if two >= 0:
+            total += (linear.by_depth[1] * change[two].depth - linear.by_level * v[two * self.height]
+                      + linear.by_along[1] * dot(change[two].level, shape.tangent))
+        if linear.by_bank != 0.0:
+            total += linear.by_bank * change[self.bank[passage]].depth
+        if linear.by_reconstruction != 0.0:
+            total += linear.by_reconstruction * dot(change[two if upstream else one].limited, shape.reach[upstream])
         return total
 
 
 cdef vector_loop evaluate_passages(Overland self, Part part) noexcept nogil:
-    cdef index passage
-    for passage in range(part.begin, part.end):
+    cdef index i, passage
+    for i in range(part.begin, part.end):
+        passage = self.may_carry[i]
         part.out[passage] = self.evaluate_passage(passage, part.given, self.exact)
         if self.lagging:
             self.lag(passage, part.out[passage])
 
 
 cdef vector_loop vary_passages(Overland self, Part part) noexcept nogil:
-    cdef index passage
+    cdef index i, passage
     cdef bint dry
-    for passage in range(part.begin, part.end):
+    for i in range(part.begin, part.end):
+        passage = self.may_carry[i]
         dry = self.flow[passage] == 0.0 and self.linear[passage].by_level == 0.0
         part.out[passage] = 0.0 if dry else self.vary_passage(passage, part.given)
+
+
+cdef vector_loop couple_edges(Overland self, Part part) noexcept nogil:
+    cdef index passage, slot
+    cdef const Linear* linear
+    for passage in range(part.begin, part.end):
+        linear, slot = self.linear + passage, 2 * passage * self.height
+        part.out[slot] = part.out[slot + self.height] = 0.0
+        if self.is_listed[passage]:
+            part.out[slot] = max(linear.by_level + linear.by_depth[0], 0.0)
+            part.out[slot + self.height] = max(linear.by_level - linear.by_depth[1], 0.0)
 
 
 cdef void gather(Overland self, Part part) noexcept nogil:

@@ -7,7 +7,6 @@ result does not depend on the number of threads.
 """
 
 cimport cython
-from libc.string cimport memset
 
 from pyihm._kernels.arrays cimport index, output, vector_loop
 from pyihm._kernels.cross_terms cimport CrossTerms, Reconstruction
@@ -94,7 +93,7 @@ cdef class Richards(Term):
 
     cdef SoilCells soil
     cdef CrossTerms cross  # None where every cross term vanishes
-    cdef bint crossed, tilted
+    cdef bint crossed, tilted, has_vertical
     cdef double crookedness  # the largest cross term over its two-point one, for gradients of the same size
     cdef index layers, top, inner_edges, ghosts
     cdef double allowance
@@ -129,7 +128,6 @@ cdef class Richards(Term):
     cdef double* scratch
     cdef index scratch_size
     cdef Couplings* matrix  # of the pass under way
-    cdef double* damped  # [thread], padded
 
     def __init__(self, SoilCells soil not None, CrossTerms cross, *, double allowance, double crookedness, elevation,
                  curve, vertical_conductance, upper_share, mixed_column, end_condition, end_pressure, end_elevation,
@@ -146,6 +144,7 @@ cdef class Richards(Term):
                 or (edge_columns[:self.inner_edges] >= faces).any()):
             raise ValueError("inner edges come first, and a ghost is an edge's second column")
         self.allowance, self.crookedness, self.tilted = allowance, crookedness, self.crossed and cross.tilted
+        self.has_vertical = n > 1 or self.tilted or end_condition.any()
         self.elevation = self.doubles(elevation, (faces + ghosts) * n)
         self.vertical_conductance = self.doubles(vertical_conductance, levels)
         self.upper_share = self.doubles(upper_share, levels)
@@ -176,25 +175,16 @@ cdef class Richards(Term):
         self.nothing = self.zeros(2 * n + 2)
         self.scratch_size = 7 * n + 32  # padded, so that threads share no cache line
         self.scratch = self.zeros(self.threads * self.scratch_size)
-        self.damped = self.zeros(8 * self.threads)
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
         cdef index item
-        cdef bint damped = False
         for item in range(self.ghosts):
             self.evaluate_ghost(item)
         if self.crossed:
             self.spread(<Pass>load_columns, self.faces, u, NULL)
-            self.cross.interpolate(&self.cross.state, self.threads)
-        self.spread(<Pass>evaluate_columns, self.faces, u, inflow)
-        if self.crossed:
-            for item in range(self.threads):
-                damped |= self.damped[8 * item] > 0.0
-                self.damped[8 * item] = 0.0
-            if self.cross.damped and not damped:
-                memset(self.cross.change.trust, 0, self.faces * self.layers * sizeof(double))
-            self.cross.damped = damped
+            self.cross.reconstruct(&self.cross.state)
+        self.spread(<Pass>evaluate_columns, self.faces if self.has_vertical else 0, u, inflow)
         self.spread(<Pass>evaluate_edges, self.inner_edges + self.ghosts, u, NULL)
         self.spread(<Pass>gather_lateral, self.faces, self.lateral.value, inflow)
 
@@ -206,8 +196,8 @@ cdef class Richards(Term):
         self.spread(<Pass>load_changes, self.faces, v, NULL)
         for ghost in range(self.ghosts):
             self.vary_ghost(ghost, v)
-        self.cross.interpolate(&self.cross.change, self.threads)
-        self.spread(<Pass>vary_columns, self.faces, v, out)
+        self.cross.reconstruct(&self.cross.change)
+        self.spread(<Pass>vary_columns, self.faces if self.has_vertical else 0, v, out)
         self.spread(<Pass>vary_edges, self.inner_edges + self.ghosts, v, NULL)
         self.spread(<Pass>gather_lateral, self.faces, self.lateral_change, out)
 
@@ -220,7 +210,7 @@ cdef class Richards(Term):
     cdef void couple(self, Couplings* matrix) noexcept nogil:
         cdef index n = self.layers, edge, slot, k
         self.matrix = matrix
-        self.spread(<Pass>couple_columns, self.faces, NULL, NULL)
+        self.spread(<Pass>couple_columns, self.faces if self.has_vertical else 0, NULL, NULL)
         self.spread(<Pass>couple_edges, self.inner_edges, NULL, matrix.lateral)
         for edge in range(self.inner_edges, self.inner_edges + self.ghosts):
             slot = self.edge_columns[2 * edge] * self.height + self.top
@@ -229,7 +219,7 @@ cdef class Richards(Term):
 
     cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil:
         cdef index face
-        for face in range(self.faces if inward else 0):
+        for face in range(self.faces if inward and self.has_vertical else 0):
             if self.end_condition[2 * face] == EXCHANGE:
                 out[face * self.height] -= self.drip_taken(face)
                 out[face * self.height + 1] += self.drip_taken(face)
@@ -270,9 +260,9 @@ cdef class Richards(Term):
                 self.cross.change.resistance[self.faces * n + at] = change
                 self.cross.change.head[self.faces * n + at] = self.side_value[at] * change
 
-    cdef bint evaluate_column(self, index n, index face, const double* u, double* inflow,
+    cdef void evaluate_column(self, index n, index face, const double* u, double* inflow,
                               double* scratch) noexcept nogil:
-        """Flow through the column's horizontal faces. Says whether its cross terms are damped."""
+        """Flow through the column's horizontal faces."""
         cdef index cell = face * n, level = face * (n + 1), slot = face * self.height + self.top, k
         cdef const double* pressure = u + slot
         cdef const double* z = self.elevation + cell
@@ -282,9 +272,6 @@ cdef class Richards(Term):
         cdef const double* offset = self.nothing
         cdef double* drive = scratch + 4 * n
         cdef double outside, top_drive
-        cdef bint damped = False
-        if self.crossed:
-            damped = self.cross.judge_trust(face, scratch)
         if self.tilted:
             offset = self.cross.offsets(face, &self.cross.state, scratch)
         for k in range(1, n):
@@ -318,7 +305,6 @@ cdef class Richards(Term):
             inflow[slot + k] += self.vertical.value[level + k] - self.vertical.value[level + k + 1]
         if self.tilted:
             self.cross.find_rise(face, &self.cross.state, drive, self.upper_share + level, offset)
-        return damped
 
     cdef void exchange(self, index face, double drop, double depth, double offset) noexcept nogil:
         cdef index cell = face * self.layers, level = cell + face
@@ -342,8 +328,6 @@ cdef class Richards(Term):
         cdef double* drive = scratch + 4 * n
         cdef double* flow = drive + n + 1
         cdef bint exchanges = self.end_condition[2 * face] == EXCHANGE
-        if crossed and self.cross.damped:
-            self.cross.vary_trust(face, scratch)
         if crossed and self.tilted:
             offset = self.cross.offsets(face, &self.cross.change, scratch)
             for k in range(1, n):
@@ -403,7 +387,7 @@ cdef class Richards(Term):
         cdef index at = edge * n, face1 = self.edge_columns[2 * edge], face2 = self.edge_columns[2 * edge + 1], k
         cdef const double* trust = self.cross.change.trust
         self.edge_cross_terms(n, edge, &self.cross.change, cross)
-        if self.cross.damped:
+        if self.cross.doubted[face1] or (edge < self.inner_edges and self.cross.doubted[face2]):
             for k in range(n):
                 cross[k] += self.lateral_cross_terms[at + k] * (trust[face1 * n + k] + trust[face2 * n + k])
         vary_flows(n, self.lateral, at, v + face1 * self.height + self.top, self.second_of(edge, v), cross,
@@ -450,17 +434,19 @@ cdef vector_loop evaluate_columns(Richards self, Part part) noexcept nogil:
     cdef double* scratch = self.scratch + part.thread * self.scratch_size
     cdef index face
     for face in range(part.begin, part.end):
-        if (self.evaluate_column(1, face, part.given, part.out, scratch) if self.layers == 1
-                else self.evaluate_column(self.layers, face, part.given, part.out, scratch)):
-            self.damped[8 * part.thread] = 1.0
+        if self.layers == 1:
+            self.evaluate_column(1, face, part.given, part.out, scratch)
+        else:
+            self.evaluate_column(self.layers, face, part.given, part.out, scratch)
 
 
 cdef vector_loop evaluate_edges(Richards self, Part part) noexcept nogil:
     cdef double* scratch = self.scratch + part.thread * self.scratch_size
     cdef index edge
+    cdef double drive
     for edge in range(part.begin, part.end):
         if self.layers == 1:
-            self.evaluate_edge(1, edge, part.given, scratch)
+            self.evaluate_edge(1, edge, part.given, &drive)
         else:
             self.evaluate_edge(self.layers, edge, part.given, scratch)
 
@@ -500,7 +486,8 @@ cdef vector_loop vary_two_point(Richards self, Part part) noexcept nogil:
     cdef index face
     for face in range(part.begin, part.end):
         if self.layers == 1:
-            self.vary_column(1, face, part.given, part.out, scratch, False)
+            if self.has_vertical:
+                self.vary_column(1, face, part.given, part.out, scratch, False)
             self.vary_sides(1, face, part.given, part.out + face * self.height + self.top)
         else:
             self.vary_column(self.layers, face, part.given, part.out, scratch, False)
@@ -526,5 +513,9 @@ cdef vector_loop couple_edges(Richards self, Part part) noexcept nogil:
     cdef index n = self.layers, edge, slot
     for edge in range(part.begin, part.end):
         slot = 2 * edge * self.height + self.top
+        if n == 1:
+            part.out[slot] = max(self.lateral.first[edge], 0.0)
+            part.out[slot + self.height] = max(self.lateral.second[edge], 0.0)
+            continue
         copy_positive(n, self.lateral.first + edge * n, part.out + slot)
         copy_positive(n, self.lateral.second + edge * n, part.out + slot + self.height)

@@ -33,7 +33,15 @@ cdef class SurfaceWater(Term):
     cdef double* level_by_own  # [stencil entry]
     cdef double* level_by_other
     cdef double* limiter_weight  # [neighbour entry]
-    cdef double* limiter_total  # [face]
+    cdef double* per_limiter_total  # [face]
     cdef const double* smooth_gradient  # [face], 1/m
     cdef Gradients* state  # [face]
     cdef Gradients* change
+    # The faces that are wet or beside a wet one, at the state last evaluated; all of them, unless those are few
+    cdef bint mostly_dry
+    cdef index listed
+    cdef int* near_water
+    cdef int* is_listed  # [face]
+    cdef double* capacity  # of the pass under way
+
+    cdef void list_faces(self) noexcept nogil

@@ -17,6 +17,8 @@ cdef double WET_BANK_SHARE = 0.25
 cdef double SMOOTH_SHARE = 0.05
 # Less water than this (m) does not flow. It also keeps ratios of depths and of gradients finite on dry ground.
 cdef double TRACE = 1e-15
+# Below this share of wet faces, it pays to list them.
+cdef double FEW_WET = 0.15
 
 
 cdef class SurfaceWater(Term):
@@ -39,28 +41,48 @@ cdef class SurfaceWater(Term):
         self.level_by_own = self.zeros(entries)
         self.level_by_other = self.zeros(entries)
         self.limiter_weight = self.zeros(neighbours)
-        self.limiter_total = self.zeros(faces)
+        self.per_limiter_total = self.zeros(faces)
         self.smooth_gradient = self.doubles(SMOOTH_SHARE / np.sqrt(area), faces)
         self.state = <Gradients*>self.zeros(faces * gradient_size)
         self.change = <Gradients*>self.zeros(faces * gradient_size)
+        self.near_water, self.listed = self.integers(np.arange(faces), faces, 0, faces), faces
+        self.is_listed = self.integers(np.zeros(faces), faces, 0, 1)
 
     cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
-        cdef index face
-        for face in range(self.faces):
-            water[face * self.height] = self.area[face] * u[face * self.height]
-            capacity[face * self.height] = self.area[face]
+        self.capacity = capacity
+        self.spread(<Pass>hold_faces, self.faces, u, water)
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
-        self.hold(u, water, capacity)
-        self.spread(<Pass>load_depths, self.faces, u, NULL)
-        self.spread(<Pass>differentiate_faces, self.faces, u, NULL)
-        self.spread(<Pass>limit_faces, self.faces, NULL, NULL)
+        self.capacity = capacity
+        self.spread(<Pass>clear_faces, self.listed, NULL, NULL)
+        self.spread(<Pass>load_depths, self.faces, u, water)
+        self.list_faces()
+        self.spread(<Pass>differentiate_faces, self.listed, u, NULL)
+        self.spread(<Pass>limit_faces, self.listed, NULL, NULL)
+
+    cdef void list_faces(self) noexcept nogil:
+        cdef index face, entry, wet = 0, i
+        for face in range(self.faces):
+            self.near_water[wet] = face
+            wet += self.is_listed[face]
+        self.mostly_dry, self.listed = wet < FEW_WET * self.faces, wet
+        if not self.mostly_dry:
+            self.listed = self.faces
+            for face in range(self.faces):
+                self.near_water[face] = face
+            return
+        for i in range(wet):
+            for entry in range(self.neighbour_start[self.near_water[i]], self.neighbour_start[self.near_water[i] + 1]):
+                face = self.neighbour[entry]
+                if not self.is_listed[face]:
+                    self.near_water[self.listed], self.is_listed[face] = face, True
+                    self.listed += 1
 
     cdef void tangent(self, const double* v, double* out) noexcept nogil:
-        self.spread(<Pass>load_changes, self.faces, v, NULL)
-        self.spread(<Pass>vary_faces, self.faces, v, NULL)
-        self.spread(<Pass>vary_limiters, self.faces, NULL, NULL)
+        self.spread(<Pass>load_changes, self.listed, v, NULL)
+        self.spread(<Pass>vary_faces, self.listed, v, NULL)
+        self.spread(<Pass>vary_limiters, self.listed, NULL, NULL)
 
     cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
         # Only the iterate is held at zero: any water that this adds stays in the residual.
@@ -78,7 +100,7 @@ cdef class SurfaceWater(Term):
 
 # Only a wet face needs its limited gradient and its level, and for the first its neighbours' unlimited ones.
 
-cdef inline bint near_water(SurfaceWater self, index face) noexcept nogil:
+cdef inline bint beside_water(SurfaceWater self, index face) noexcept nogil:
     cdef index entry
     for entry in range(self.neighbour_start[face], self.neighbour_start[face + 1]):
         if self.state[self.neighbour[entry]].depth > 0.0:
@@ -86,50 +108,65 @@ cdef inline bint near_water(SurfaceWater self, index face) noexcept nogil:
     return False
 
 
-cdef inline Gradients level_at(double depth) noexcept nogil:
-    return Gradients(depth, Vector(0.0, 0.0), Vector(0.0, 0.0), Vector(0.0, 0.0))
+cdef void hold_faces(SurfaceWater self, Part part) noexcept nogil:
+    cdef index face
+    for face in range(part.begin, part.end):
+        part.out[face * self.height] = self.area[face] * part.given[face * self.height]
+        self.capacity[face * self.height] = self.area[face]
+
+
+cdef vector_loop clear_faces(SurfaceWater self, Part part) noexcept nogil:
+    cdef index i
+    for i in range(part.begin, part.end):
+        self.state[self.near_water[i]] = self.change[self.near_water[i]] = Gradients(
+            0.0, Vector(0.0, 0.0), Vector(0.0, 0.0), Vector(0.0, 0.0))
 
 
 cdef void load_depths(SurfaceWater self, Part part) noexcept nogil:
     cdef index face
     cdef double depth
+    hold_faces(self, part)
     for face in range(part.begin, part.end):
         depth = part.given[face * self.height] - self.depression[face]
-        self.state[face] = level_at(depth if depth > TRACE else 0.0)
+        self.is_listed[face] = depth > TRACE
+        if depth > TRACE:
+            self.state[face].depth = depth
 
 
 cdef void load_changes(SurfaceWater self, Part part) noexcept nogil:
-    cdef index face
-    for face in range(part.begin, part.end):
-        self.change[face] = level_at(part.given[face * self.height] if self.state[face].depth > 0.0 else 0.0)
+    cdef index i, face
+    for i in range(part.begin, part.end):
+        face = self.near_water[i]
+        if self.state[face].depth > 0.0:
+            self.change[face].depth = part.given[face * self.height]
 
 
 cdef vector_loop differentiate_faces(SurfaceWater self, Part part) noexcept nogil:
-    cdef index face
-    for face in range(part.begin, part.end):
-        if near_water(self, face):
-            differentiate(self, face, part.given)
+    cdef index i
+    for i in range(part.begin, part.end):
+        if beside_water(self, self.near_water[i]):
+            differentiate(self, self.near_water[i], part.given)
 
 
 cdef vector_loop vary_faces(SurfaceWater self, Part part) noexcept nogil:
-    cdef index face
-    for face in range(part.begin, part.end):
-        if near_water(self, face):
-            vary_gradients(self, face, part.given)
+    cdef index i
+    for i in range(part.begin, part.end):
+        if beside_water(self, self.near_water[i]):
+            vary_gradients(self, self.near_water[i], part.given)
 
 
 cdef vector_loop limit_faces(SurfaceWater self, Part part) noexcept nogil:
-    cdef index face
-    for face in range(part.begin, part.end):
-        if self.state[face].depth > 0.0:
-            limit(self, face)
+    cdef index i
+    for i in range(part.begin, part.end):
+        if self.state[self.near_water[i]].depth > 0.0:
+            limit(self, self.near_water[i])
 
 
 cdef vector_loop vary_limiters(SurfaceWater self, Part part) noexcept nogil:
-    cdef index face
-    for face in range(part.begin, part.end):
-        if self.state[face].depth > 0.0:
-            vary_limiter(self, face)
+    cdef index i
+    for i in range(part.begin, part.end):
+        if self.state[self.near_water[i]].depth > 0.0:
+            vary_limiter(self, self.near_water[i])
 
 
 cdef inline void differentiate(SurfaceWater self, index face, const double* u) noexcept nogil:
@@ -188,8 +225,8 @@ cdef inline void limit(SurfaceWater self, index face) noexcept nogil:
         total += weight
         mean.x += weight * gradient.x
         mean.y += weight * gradient.y
-    self.limiter_total[face] = total
-    self.state[face].limited = Vector(mean.x / total, mean.y / total)
+    self.per_limiter_total[face] = total = 1.0 / total
+    self.state[face].limited = Vector(mean.x * total, mean.y * total)
 
 
 cdef inline void vary_limiter(SurfaceWater self, index face) noexcept nogil:
@@ -204,4 +241,4 @@ cdef inline void vary_limiter(SurfaceWater self, index face) noexcept nogil:
         growth = -2.0 * weight * (dot(gradient, change) + smooth_change)
         mean.x += weight * (change.x + growth * (gradient.x - limited.x))
         mean.y += weight * (change.y + growth * (gradient.y - limited.y))
-    self.change[face].limited = Vector(mean.x / self.limiter_total[face], mean.y / self.limiter_total[face])
+    self.change[face].limited = Vector(mean.x * self.per_limiter_total[face], mean.y * self.per_limiter_total[face])

@@ -44,6 +44,8 @@ cdef class Term(Team):
     # Correct `moved`, a linear Newton update of u, for the curvature of M. The linear model held
     # dM/du = capacity, and lost `leak` m3 from each cell per metre.
     cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil
+    # Solve M(u) - history = gamma F(u) for those of the term's unknowns that depend on no others.
+    cdef void foresee(self, const double* history, const double* source, double gamma, double* u) noexcept nogil
     # Move u within [low, high] until each cell holds `water`, to within `slack` of its pore volume.
     cdef void invert(self, const double* water, const double* low, const double* high, double slack,
                      double* u) noexcept nogil

@@ -35,6 +35,9 @@ cdef class Term(Team):
     cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
         pass
 
+    cdef void foresee(self, const double* history, const double* source, double gamma, double* u) noexcept nogil:
+        pass
+
     cdef void invert(self, const double* water, const double* low, const double* high, double slack,
                      double* u) noexcept nogil:
         pass

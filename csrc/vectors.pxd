@@ -14,11 +14,14 @@ cdef class Vectors(Team):
     # The operands of the pass under way
     cdef const double* second
     cdef const double* base
-    cdef double scale
+    cdef const double* weight
+    cdef double scale, retained
 
-    cdef double dot(self, const double* a, const double* b) noexcept nogil
-    cdef double weighted_square(self, const double* a, const double* weight) noexcept nogil
-    cdef void add_scaled(self, double scale, const double* a, double* out) noexcept nogil
+    cdef double dot(self, const double* a, const double* b, const double* weight) noexcept nogil
+    cdef double shift_and_dot(self, double retained, double* x, double scale, const double* a, const double* b,
+                              const double* weight) noexcept nogil
+    cdef double shift_and_square(self, const double* base, double scale, const double* a, const double* b,
+                                 const double* weight, double* out) noexcept nogil
     cdef void multiply(self, double scale, const double* a, const double* b, double* out) noexcept nogil
     cdef void shift(self, const double* base, double scale, const double* a, const double* b,
                     double* out) noexcept nogil

@@ -1,51 +1,49 @@
 """Threaded vector operations whose results do not depend on the number of threads."""
 
-from libc.math cimport fabs
-
 import numpy as np
 
 from pyihm._kernels.arrays cimport borrow, vector_loop
 from pyihm._kernels.team cimport Part, Pass
 
 
-def net_and_gross(values):
-    """The sum of some flows, and that of their sizes."""
-    cdef index k, count = values.size
-    cdef const double* given = borrow(values, count)
-    cdef double gross = 0.0
-    for k in range(count):
-        gross += fabs(given[k])
-    return sum_of(count, given), gross
-
-
-cdef inline void sum_products(Vectors self, Part part, bint squared) noexcept nogil:
+cdef inline double weighted_dot(index count, const double* a, const double* b, const double* weight) noexcept nogil:
+    """Of at most one block."""
     cdef double terms[BLOCK]
-    cdef index block, at, count, k
-    for block in range(part.begin, part.end):
-        at = block * BLOCK
-        count = min(<index>BLOCK, self.size - at)
-        for k in range(count):
-            terms[k] = part.given[at + k] * self.second[at + k]
-            terms[k] *= terms[k] if squared else 1.0
-        self.partial[block] = sum_of(count, terms)
+    cdef index k
+    for k in range(count):
+        terms[k] = (weight[k] * a[k]) * (weight[k] * b[k])
+    return sum_of(count, terms)
 
 
 cdef vector_loop dot_blocks(Vectors self, Part part) noexcept nogil:
-    sum_products(self, part, False)
+    cdef index block, at
+    for block in range(part.begin, part.end):
+        at = block * BLOCK
+        self.partial[block] = weighted_dot(min(<index>BLOCK, self.size - at), part.given + at, self.second + at,
+                                           self.weight + at)
 
 
-cdef vector_loop square_blocks(Vectors self, Part part) noexcept nogil:
-    sum_products(self, part, True)
+cdef vector_loop shift_and_dot_blocks(Vectors self, Part part) noexcept nogil:
+    cdef index block, at, count, k
+    cdef double scale = self.scale, retained = self.retained
+    for block in range(part.begin, part.end):
+        at = block * BLOCK
+        count = min(<index>BLOCK, self.size - at)
+        for k in range(at, at + count):
+            part.out[k] = retained * part.out[k] + scale * part.given[k]
+        self.partial[block] = weighted_dot(count, part.out + at, self.second + at, self.weight + at)
+
+
+cdef vector_loop shift_and_square_blocks(Vectors self, Part part) noexcept nogil:
+    cdef index block, at
+    for block in range(part.begin, part.end):
+        at = block * BLOCK
+        shift_blocks(self, Part(block, block + 1, part.thread, part.given, part.out))
+        self.partial[block] = weighted_dot(min(<index>BLOCK, self.size - at), part.out + at, part.out + at,
+                                           self.weight + at)
 
 
 # These go by blocks too, so that an entry falls in the same lane of the same loop whatever the threads.
-cdef vector_loop add_blocks(Vectors self, Part part) noexcept nogil:
-    cdef index k
-    cdef double scale = self.scale
-    for k in range(part.begin * BLOCK, min(part.end * BLOCK, self.size)):
-        part.out[k] += scale * part.given[k]
-
-
 cdef vector_loop multiply_blocks(Vectors self, Part part) noexcept nogil:
     cdef index k
     cdef double scale = self.scale
@@ -82,19 +80,25 @@ cdef class Vectors(Team):
         self.multiply(scale, borrow(a, self.size), borrow(b, self.size), borrow(out, self.size))
         return out
 
-    cdef double dot(self, const double* a, const double* b) noexcept nogil:
-        self.second = b
+    cdef double dot(self, const double* a, const double* b, const double* weight) noexcept nogil:
+        """Of weight * a and weight * b."""
+        self.second, self.weight = b, weight
         self.spread(<Pass>dot_blocks, self.blocks, a, NULL)
         return self.total()
 
-    cdef double weighted_square(self, const double* a, const double* weight) noexcept nogil:
-        self.second = weight
-        self.spread(<Pass>square_blocks, self.blocks, a, NULL)
+    cdef double shift_and_dot(self, double retained, double* x, double scale, const double* a, const double* b,
+                              const double* weight) noexcept nogil:
+        """x = retained * x + scale * a; and in the same pass, its `dot` with b."""
+        self.retained, self.scale, self.second, self.weight = retained, scale, b, weight
+        self.spread(<Pass>shift_and_dot_blocks, self.blocks, a, x)
         return self.total()
 
-    cdef void add_scaled(self, double scale, const double* a, double* out) noexcept nogil:
-        self.scale = scale
-        self.spread(<Pass>add_blocks, self.blocks, a, out)
+    cdef double shift_and_square(self, const double* base, double scale, const double* a, const double* b,
+                                 const double* weight, double* out) noexcept nogil:
+        """`shift`; and in the same pass, the `dot` of the result with itself."""
+        self.base, self.scale, self.second, self.weight = base, scale, b, weight
+        self.spread(<Pass>shift_and_square_blocks, self.blocks, a, out)
+        return self.total()
 
     cdef void multiply(self, double scale, const double* a, const double* b, double* out) noexcept nogil:
         self.scale, self.second = scale, b

@@ -32,7 +32,8 @@ from pyihm.processes.soils import Soils
 from pyihm.processes.sources import AddedSource, VolumeSource
 from pyihm.processes.vegetation import Vegetation
 from pyihm.processes.wells import Well
-from pyihm.solvers.hierarchy import build_hierarchy, lone_level, tail_hierarchy
+from pyihm.solvers.elimination import plan_elimination, standing_alone
+from pyihm.solvers.hierarchy import build_hierarchy
 from pyihm.system import Layout, Process, System
 from pyihm.variables import STATES, describe
 
@@ -240,8 +241,8 @@ class Assembly:
         mesh, network = self.terrain.mesh, self.network
         width = np.append(mesh.length[: mesh.inner_edges], np.sqrt(mesh.area[pairs[mesh.inner_edges :, 0]]))
         columns = build_hierarchy(layout, pairs, width, mesh.centre, mesh.area)
-        lone = lone_level(lone_unknowns, layout.threads) if lone_unknowns else None
-        segments = tail_hierarchy(network.links, network.length, network.midpoint) if network else None
+        lone = standing_alone(lone_unknowns) if lone_unknowns else None
+        segments = plan_elimination(network.links, network.count) if network else None
         self.system = System(layout, processes, (columns, lone, segments), mesh.area)
         for keys in self._case.probe:
             if keys.variable not in self.system.variables:

@@ -119,7 +119,7 @@ class Recorder:
             wants_frame = time == self._frame_times.next
             state = span.state(time) if wants_frame or self._assembly.probes else None
             if time == self._row_times.next:
-                stored, totals, rates = span.budget(time)
+                stored, totals, rates = span.in_brief.budget(time)
                 self._add_row(self._columns.row(time, stored, totals, rates, self._error(stored, totals)), state)
                 self._row_times.done += 1
             if state and wants_frame:

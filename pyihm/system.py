@@ -1,17 +1,19 @@
 """The contract between processes and solvers, d M(u)/dt = F(t, u), and the water budget."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from pyihm._kernels.elimination import Elimination
 from pyihm._kernels.engine import Engine
 from pyihm._kernels.multigrid import Level
 from pyihm._kernels.norms import Norms
 from pyihm._kernels.term import Term
-from pyihm._kernels.vectors import net_and_gross
 from pyihm.arrays import Floats, Integers, Mask
+from pyihm.budget import Accounts, Flow, Parts
 from pyihm.case.sampler import Sampler
 from pyihm.case.values import Field, Places
 from pyihm.errors import SolverError
@@ -92,18 +94,8 @@ class Input:
 
 
 @dataclass
-class Flow:
-    """A term of the budget. Flows of the same kind and name add up."""
-
-    kind: Literal["outflow", "rain", "irrigation", "evapotranspiration", "added_source", "assimilated", "gauge"]
-    name: str
-    parts: Callable[[], Floats]  # m3/s out of the domain, face by face, at the state last evaluated
-    continuous: bool = False  # it cannot jump when the forcing does
-
-
-@dataclass
 class Snapshot:
-    """The system at one time. `rates` and their integrals, `totals`, are laid out as System says."""
+    """The system at one time. `rates` and their integrals, `totals`, are laid out as Accounts says."""
 
     time: float
     u: Floats
@@ -124,7 +116,7 @@ class Process:
         self.flows: list[Flow] = []
         self.inputs: dict[str, Input] = {}
         self.forcings: list[Field] = []  # what else varies in time
-        self.tallies: dict[str, Callable[[], Floats]] = {}  # [face], m3/s, to be added up and integrated
+        self.tallies: dict[str, list[Parts]] = {}  # to be added up face by face, and integrated
         self.variables: dict[str, Callable[[Snapshot], Floats]] = {}  # [face] or [face, layer]
         self.fluxes: dict[str, Callable[[], Floats]] = {}  # variables at the state last evaluated
         # Each writes values of a variable to u, where a mask is set.
@@ -142,18 +134,17 @@ class Process:
 
 
 class System:
-    """The processes together. A vector of rates or totals holds the flows, then all that crossed the
-    boundaries in either direction, then each tally."""
+    """The processes together."""
 
     def __init__(
         self,
         layout: Layout,
         processes: Sequence[Process],
-        levels: tuple[Level, Level | None, Level | None],
+        solvers: tuple[Level, Elimination | None, Elimination | None],
         area: Floats,
     ) -> None:
         self.layout, self.processes = layout, processes
-        self.engine = Engine([term for p in processes for term in p.terms], *levels, layout.threads)
+        self.engine = Engine([term for p in processes for term in p.terms], *solvers, layout.threads)
         self.stores = [store for p in processes for store in p.stores]
         self._variables = {name: compute for p in processes for name, compute in p.variables.items()}
         self.setters = {name: write for p in processes for name, write in p.setters.items()}
@@ -161,22 +152,15 @@ class System:
 
         self.inputs = {name: entry for p in processes for name, entry in p.inputs.items()}
 
-        self._flows = [*(flow for p in processes for flow in p.flows), Flow("assimilated", "", np.zeros(0).view)]
-        self.flow_keys = list(dict.fromkeys((flow.kind, flow.name) for flow in self._flows))
-        self._flow_index = [self.flow_keys.index((flow.kind, flow.name)) for flow in self._flows]
-        self.crossed = len(self.flow_keys)
-        self._tallies = {
-            name: [p.tallies[name] for p in processes if name in p.tallies] for p in processes for name in p.tallies
-        }
-        begins = range(self.crossed + 1, self.crossed + 1 + len(self._tallies) * layout.faces, layout.faces)
-        self.tallies = {name: slice(begin, begin + layout.faces) for name, begin in zip(self._tallies, begins)}
+        accounts = Accounts([flow for p in processes for flow in p.flows], [p.tallies for p in processes], layout.faces)
+        self.flow_keys, self.crossed, self.tallies = accounts.flow_keys, accounts.crossed, accounts.tallies
+        self.may_jump = accounts.may_jump
+        self.rates = accounts.ledger.rates  # at the state last evaluated
         self.infiltrated = self.tallies.get("infiltration", slice(0, 0))
         if "infiltration" in self.tallies:
             self._variables["infiltrated_depth"] = lambda state: state.totals[self.infiltrated] / area
         self.variables = [*self._variables, *self._fluxes]
-        self._leaves = np.flatnonzero([kind != "gauge" for kind, _ in self.flow_keys])
-        self.may_jump = np.ones(begins.stop, dtype=bool)
-        self.may_jump[[index for index, flow in zip(self._flow_index, self._flows) if flow.continuous]] = False
+        self._leaves = [index for index, (kind, _) in enumerate(self.flow_keys) if kind != "gauge"]
 
         forcings = [*(f for p in processes for f in p.forcings), *(entry.field for entry in self.inputs.values())]
         self.breakpoints = np.unique(np.concatenate([np.empty(0), *(f.breakpoints for f in forcings)]))
@@ -187,6 +171,7 @@ class System:
         self.unforeseeable = any(f.unforeseeable for f in forcings)
         self.longest_step = min(f.longest_step for f in forcings)
         self._forced: float | None = None
+        self._source = layout.split(self.engine.source)
 
         self.scale, self._least_capacity = self._per_unknown("scale"), self._per_unknown("least_capacity")
         self._per_head_scale = 1 / self._per_unknown("head_scale")
@@ -236,12 +221,12 @@ class System:
 
     def force(self, time: float) -> None:
         """Take the forcing at `time`. At a breakpoint that is the value after it."""
-        key = time if self.varies else float(np.searchsorted(self.breakpoints, time, side="right"))
+        key = time if self.varies else bisect_right(self.breakpoints.data, time)
         if key != self._forced:
             self._forced = None
             self.engine.source[:] = 0.0
             for process in self.processes:
-                process.force(time, self.layout.split(self.engine.source))
+                process.force(time, self._source)
             self._forced = key
 
     def forget_forcing(self) -> None:
@@ -249,20 +234,12 @@ class System:
         self._forced = None
 
     def next_breakpoint(self, time: float) -> float:
-        at = np.searchsorted(self.breakpoints, time, side="right")
+        at = bisect_right(self.breakpoints.data, time)
         return float(self.breakpoints[at]) if at < len(self.breakpoints) else np.inf
 
-    def rates(self) -> Floats:
-        """The rates at the state last evaluated."""
-        rates, flows = np.empty(len(self.may_jump)), [0.0] * (self.crossed + 1)
-        for index, flow in zip(self._flow_index, self._flows):
-            net, gross = net_and_gross(np.ascontiguousarray(flow.parts(), dtype=float))
-            flows[index] += net
-            flows[-1] += gross * (flow.kind != "gauge")
-        rates[: len(flows)] = flows
-        for name, (first, *others) in self._tallies.items():
-            rates[self.tallies[name]] = sum((compute() for compute in others), first())
-        return rates
+    def in_brief(self, rates: Floats) -> list[float]:
+        """The flows and all that crossed, then the whole infiltration; of rates or of totals."""
+        return [*rates[: self.crossed + 1].tolist(), float(np.add.reduce(rates[self.infiltrated]))]
 
     def snapshot(self, time: float, u: Floats, water: Floats, totals: Floats, rates: Floats) -> Snapshot:
         return Snapshot(time, u, water, self.norms.by_store(water, self.initial_water), totals, rates)
@@ -308,7 +285,7 @@ class System:
         return True
 
     def net_outflow(self, totals: Floats) -> float:
-        return float(totals[self._leaves].sum())
+        return float(sum(totals[index] for index in self._leaves))
 
     def balance_error(self, stored: Floats, totals: Floats) -> float:
         """m3: the water that the state has gained, less what has flowed in."""

@@ -1,6 +1,7 @@
 """Fields, series and regions: values that a case gives by place and time."""
 
 import inspect
+from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -148,18 +149,23 @@ def from_array(values: Floats) -> Source:
 
 def from_record(times: Floats, values: Sequence[Any] | Floats, linear: bool, before: float | None) -> Source:
     """Numbers or fields at increasing times. Before the first: `before`, or else the first value."""
+    # A memoryview gives Python's own floats, which are far quicker one at a time.
+    moments: Any = np.ascontiguousarray(times, dtype=float).data
+    entries: Any = values
+    if isinstance(values, np.ndarray) and values.ndim == 1:
+        entries = np.ascontiguousarray(values, dtype=float).data
 
     def value(row: int, places: Places) -> Any:
-        entry = values[row]
+        entry = entries[row]
         return entry.sample(places) if isinstance(entry, Field) else entry
 
     def source(places: Places, time: float) -> Any:
-        row = int(np.searchsorted(times, time, side="right")) - 1
+        row = bisect_right(moments, time) - 1
         if row < 0:
             return value(0, places) if before is None else before
-        if not linear or row + 1 == len(times):
+        if not linear or row + 1 == len(moments):
             return value(row, places)
-        share = (time - times[row]) / (times[row + 1] - times[row])
+        share = (time - moments[row]) / (moments[row + 1] - moments[row])
         return (1 - share) * value(row, places) + share * value(row + 1, places)
 
     return source

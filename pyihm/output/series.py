@@ -28,14 +28,14 @@ class SeriesColumns:
         ]
 
     def row(self, time: float, stored: Floats, totals: Floats, rates: Floats, error: float) -> list[float]:
-        """All but the probes."""
+        """All but the probes, from totals and rates in brief."""
         system = self._system
         storage = dict(zip((store.name for store in system.stores), system.initial_storage + stored))
         values = [
             time,
             *(value for index in self._named for value in (rates[index], totals[index])),
             -system.total(totals, "rain"),
-            totals[system.infiltrated].sum(),
+            totals[-1],
             system.total(totals, "evapotranspiration"),
             *(-system.total(totals, kind) for kind in _OTHER_INFLOWS),
             *(storage.get(name, 0.0) for name in self._stores),

@@ -5,6 +5,7 @@ import numpy as np
 from pyihm._kernels.aquifer import LAST_WATER_DEPTH, LEAST_YIELD_SHARE, SPANS, Aquifer
 from pyihm._kernels.sinks import Sink
 from pyihm.arrays import Floats, Mask
+from pyihm.budget import Flow, Parts
 from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
 from pyihm.processes.conductances import Vertical
@@ -15,7 +16,7 @@ from pyihm.processes.soil_boundaries import HELD, SoilBoundaries, SoilPatch
 from pyihm.processes.soil_state import soil_water
 from pyihm.processes.soils import Soils
 from pyihm.processes.vegetation import Vegetation
-from pyihm.system import Flow, Layout, Snapshot, Split, Store
+from pyihm.system import Layout, Snapshot, Split, Store
 
 # The error in either store's height that a tolerance of 1 allows (m).
 HEIGHT_SCALE = 5.0
@@ -51,7 +52,7 @@ class AquiferFlow(GroundFlow):
             np.minimum(vegetation.root_depth, self._thickness),
             soil_water(layout, layers, soils),
         )
-        self._infiltrating, self.evaporating = np.zeros((2, layout.faces))
+        infiltrating, evaporating = np.zeros((2, layout.faces))
         self.cells = self._kernel = Aquifer(
             *layout,
             two_layer=self._two_layer,
@@ -61,12 +62,14 @@ class AquiferFlow(GroundFlow):
             soil_demand=sky.ground_demand,
             root_demand=sky.root_demand,
             exposure=sky.exposure,
-            infiltration=self._infiltrating,
-            evapotranspiration=self.evaporating,
+            infiltration=infiltrating,
+            evapotranspiration=evaporating,
         )
         closed, one_curve = np.zeros((layout.faces, 2), dtype=np.intp), np.zeros((layout.faces, 1), dtype=np.intp)
         self.connect(Vertical(layers, soils), closed, layers.end_places.z, one_curve, keys.face_conductivity)
-        self.flows.append(Flow("evapotranspiration", "", self.evaporating.view))
+        self.flows.append(Flow("evapotranspiration", "", Parts(evaporating)))
+        self.tallies["infiltration"].append(Parts(infiltrating))
+        self.tallies["evapotranspiration"] = [Parts(evaporating)]
         self._initial = self._initial_state(keys.initial)
 
         slots = slice(self.slots.start - self._two_layer, layout.height)
@@ -190,6 +193,3 @@ class AquiferFlow(GroundFlow):
         u.columns[:, -1] = self._initial[0] - self._thickness / 2
         if self._two_layer:
             u.columns[:, -2] = self._initial[1]
-
-    def infiltration(self) -> Floats:
-        return super().infiltration() + self._infiltrating

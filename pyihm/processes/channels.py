@@ -1,12 +1,12 @@
 """Channel flow on a network of mesh edges, tied to the land and the soil on either bank."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
 from pyihm._kernels.channel import Channels, Tie
 from pyihm.arrays import Floats, Integers, Mask, dot
+from pyihm.budget import Flow, Parts
 from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
 from pyihm.mesh.network import Network
@@ -15,7 +15,7 @@ from pyihm.processes.conductances import apply_tensor
 from pyihm.processes.ground import GroundFlow
 from pyihm.processes.intake import IntakeFlow
 from pyihm.processes.overland import DEPTH_SCALE, SCALE_PER_DEPTH, take_back
-from pyihm.system import Flow, Handed, Layout, Process, Snapshot, Split, Store
+from pyihm.system import Handed, Layout, Process, Snapshot, Split, Store
 
 # A row for each tie: the kernel's Shape, with what it ties and, for gauges, where it leads.
 SHAPE = ("factor", "level", "foot", "height")
@@ -63,21 +63,25 @@ class ChannelFlow(Process):
         self._levels: list[tuple[Patch, slice]] = []
         self._inflows: list[tuple[Patch, Integers]] = []
         self._supplied = np.zeros(network.count)
+        leaving: dict[str, Integers] = {}
         for patch in patches:
             self.inputs |= patch.inputs
             if patch.type == "inflow":
                 self._inflows.append((patch, network.end_segment[patch.chosen]))
-                self.flows.append(Flow("outflow", patch.name, partial(self._supply, network.end_segment[patch.chosen])))
                 continue
             groups.append(self._outlets(patch))
             rows = slice(sum(map(len, groups[:-1])), sum(map(len, groups)))
             self._levels += [(patch, rows)] * (patch.type == "depth")
-            self.flows.append(
-                Flow("outflow", patch.name, partial(self.carried, rows), continuous=patch.type != "depth")
-            )
+            leaving[patch.name] = np.arange(rows.start, rows.stop)
 
         self.ties = np.concatenate(groups)
-        self._shape, self._flow = np.column_stack([self.ties[name] for name in SHAPE]), np.zeros(len(self.ties))
+        self._shape, self.flow = np.column_stack([self.ties[name] for name in SHAPE]), np.zeros(len(self.ties))
+        for patch in patches:
+            if patch.type == "inflow":
+                parts = Parts(self._supplied, network.end_segment[patch.chosen], -1.0)
+            else:
+                parts = Parts(self.flow, leaving[patch.name])
+            self.flows.append(Flow("outflow", patch.name, parts, continuous=patch.type not in ("inflow", "depth")))
         bottom = np.maximum(self._width, NARROWEST)
         segment = [
             network.length,
@@ -98,7 +102,7 @@ class ChannelFlow(Process):
                 other=self.ties["other"],
                 cell=self.ties["cell"],
                 shape=self._shape,
-                flow=self._flow,
+                flow=self.flow,
             )
         ]
         scale = (DEPTH_SCALE * network.length * (bottom + 0.1 * side_slope * network.bank))[:, None]
@@ -109,8 +113,11 @@ class ChannelFlow(Process):
         ]
         self.variables = {"channel_depth": self._depth}
         self.fluxes = {"channel_discharge": self._discharge}
-        self._into_soil = np.flatnonzero(np.isin(self.ties["law"], (Tie.BANK, Tie.SOAK)))
-        self.tallies = {"infiltration": self._infiltration} if ground else {}
+        into_soil = np.flatnonzero(np.isin(self.ties["law"], (Tie.BANK, Tie.SOAK)))
+        own, cells = self.ties["own"][into_soil], self.ties["other"][into_soil]
+        self.tallies = {"infiltration": [Parts(self.flow, into_soil, face=cells // layout.height)]} if ground else {}
+        self._under = cells[::-1][np.unique(own[::-1], return_index=True)[1]]  # [segment]: a cell at its bed
+        self._on_soil = np.unique(own)
         self.setters = {"channel_depth": self._set_depth}
 
     def _reaches(self) -> np.ndarray:
@@ -174,23 +181,12 @@ class ChannelFlow(Process):
         beyond = network.midpoint[own] + 1.001 * (network.end_point[patch.chosen] - network.midpoint[own])
         return _ties(OUTLETS[patch.type], own, factor=factor, level=level, to=beyond)
 
-    def carried(self, rows: slice | Integers) -> Floats:
-        """m3/s along some ties, out of their segments."""
-        return self._flow[rows]
-
-    def _supply(self, segments: Integers) -> Floats:
-        return -self._supplied[segments]
-
-    def _infiltration(self) -> Floats:
-        face = self.ties["other"][self._into_soil] // self._layout.height
-        return np.bincount(face, self._flow[self._into_soil], self._layout.faces).astype(float)
-
     def _depth(self, state: Snapshot) -> Floats:
         return self._layout.split(state.u).tail[self._slots]
 
     def _discharge(self) -> Floats:
         onward = ~np.isin(self.ties["law"], SIDEWAYS)
-        return np.bincount(self.ties["own"][onward], self._flow[onward], self.network.count).astype(float)
+        return np.bincount(self.ties["own"][onward], self.flow[onward], self.network.count).astype(float)
 
     def _set_depth(self, u: Split, depth: Floats, changed: Mask) -> None:
         if (depth[changed] < 0).any():
@@ -205,19 +201,18 @@ class ChannelFlow(Process):
             self._shape[rows, SHAPE.index("foot")] = patch.value_at(time)
         for patch, segments in self._inflows:
             self._supplied[segments] = patch.value_at(time) / len(segments)
-        source.tail[self._slots] += self._supplied
+        if self._inflows:
+            source.tail[self._slots] += self._supplied
 
     def repay(self, water: Split, handed: Handed) -> bool:
         """A drying segment's overdraft is taken back from the soil under it, or else from the wet segments."""
         held = water.tail[self._slots]
         if held.min() >= 0:
             return True
-        banks = self.ties[self._into_soil]
-        if not len(banks):
+        if not len(self._under):
             return take_back(held)
         overdraft = np.minimum(held, 0.0)
-        segment, last = np.unique(banks["own"][::-1], return_index=True)
-        np.add.at(water.columns.reshape(-1), banks["other"][::-1][last], overdraft[segment])
-        np.add.at(handed.infiltrated, banks["other"][::-1][last] // self._layout.height, overdraft[segment])
+        np.add.at(water.columns.reshape(-1), self._under, overdraft[self._on_soil])
+        np.add.at(handed.infiltrated, self._under // self._layout.height, overdraft[self._on_soil])
         held -= overdraft
         return True

@@ -5,14 +5,14 @@ import numpy as np
 from pyihm._kernels.evaporation import Evaporation
 from pyihm._kernels.sinks import Sink
 from pyihm.arrays import Floats, Integers, Mask
+from pyihm.budget import Flow, Parts
 from pyihm.case.sections import Section
-from pyihm.processes.aquifer import AquiferFlow
 from pyihm.processes.ground import GroundFlow
 from pyihm.processes.richards import RichardsFlow
 from pyihm.processes.sinks import CellSinks
 from pyihm.processes.sky import GROUND, ROOTS, Sky
 from pyihm.processes.vegetation import Vegetation
-from pyihm.system import Flow, Layout, Process, Split
+from pyihm.system import Layout, Process, Split
 
 
 class Evapotranspiration(Process):
@@ -22,11 +22,11 @@ class Evapotranspiration(Process):
         self, layout: Layout, sky: Sky, vegetation: Vegetation, ground: GroundFlow | None, case: Section, exposed: Mask
     ) -> None:
         super().__init__()
-        self._sky, self._aquifer = sky, ground if isinstance(ground, AquiferFlow) else None
+        self._sky = sky
         soil = ground if isinstance(ground, RichardsFlow) else None
         self._evaporating, conductance, half_cell = np.zeros((3, layout.faces))
         self._roots: list[tuple[CellSinks, Integers, Floats]] = []
-        self.tallies = {"evapotranspiration": self._by_face}
+        self.tallies = {"evapotranspiration": [Parts(self._evaporating)]}
         if soil:
             half_cell = soil.layers.thickness[:, 0] / 2
             conductance = soil.layers.mesh.area * soil.soils.kz[:, 0] / half_cell * exposed
@@ -43,7 +43,7 @@ class Evapotranspiration(Process):
                 outflow=self._evaporating,
             )
             self.terms.append(evaporation)
-            self.flows.append(Flow("evapotranspiration", "", self._evaporating.view))
+            self.flows.append(Flow("evapotranspiration", "", Parts(self._evaporating)))
 
     def _take_root(self, soil: RichardsFlow, vegetation: Vegetation) -> None:
         layers, zone = soil.layers, vegetation.root_shares(soil.layers)
@@ -57,14 +57,9 @@ class Evapotranspiration(Process):
             )
             self._roots.append((roots, faces[row], shares[row, layer]))
             self.terms.append(roots.term)
-            self.flows.append(Flow("evapotranspiration", "", roots.outflow.view))
+            self.flows.append(Flow("evapotranspiration", "", Parts(roots.outflow)))
+            self.tallies["evapotranspiration"].append(Parts(roots.outflow, face=faces[row]))
 
     def force(self, time: float, source: Split) -> None:
         for roots, face, share in self._roots:
             roots.coefficient[:] = self._sky.root_demand[face] * share
-
-    def _by_face(self) -> Floats:
-        total = self._evaporating + self._sky.evaporating() + (self._aquifer.evaporating if self._aquifer else 0.0)
-        for roots, face, _ in self._roots:
-            total += np.bincount(face, roots.outflow, len(total))
-        return total

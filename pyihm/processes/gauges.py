@@ -1,17 +1,17 @@
 """The flow across a line, positive from its left to its right."""
 
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pyihm._kernels.channel import Tie
-from pyihm.arrays import Floats, Integers, cross
+from pyihm.arrays import Floats, cross
+from pyihm.budget import Flow, Parts
 from pyihm.case.sections import Section
 from pyihm.mesh.plan import PlanMesh
 from pyihm.processes.ground import GroundFlow
 from pyihm.processes.overland import OverlandFlow
-from pyihm.system import Flow, Process
+from pyihm.system import Process
 
 if TYPE_CHECKING:
     from pyihm.processes.channels import ChannelFlow
@@ -36,23 +36,25 @@ class Gauge(Process):
         if surface and keys.on in ("all", "overland"):
             passages = surface.passages
             target = np.where(passages.ends[:, 1:] < 0, beyond[passages.edge], mesh.centre[passages.ends[:, 1]])
-            self._count(keys.known_as, mesh.centre[passages.ends[:, 0]], target, surface.flow.__getitem__, True)
-            self._count(keys.known_as, beyond, mesh.centre[first], surface.edge_inflow.__getitem__, True)
+            self._count(keys.known_as, mesh.centre[passages.ends[:, 0]], target, [Parts(surface.flow)], True)
+            self._count(keys.known_as, beyond, mesh.centre[first], [Parts(surface.edge_inflow)], True)
         if ground and keys.on in ("all", "subsurface"):
-            self._count(
-                keys.known_as, mesh.centre[first], beyond, lambda edges: ground.edge_flow(edges).sum(axis=1), False
-            )
+            self._count(keys.known_as, mesh.centre[first], beyond, ground.through_edges(), False)
         if channels and keys.on in ("all", "channel"):
             start, end = channels.network.midpoint[channels.ties["own"]], channels.ties["to"]
             lateral = np.isin(channels.ties["law"], (Tie.WEIR, Tie.SOAK, Tie.BANK))[:, None] & (keys.on == "channel")
-            self._count(keys.known_as, start, np.where(lateral, start, end), channels.carried, True)
+            self._count(keys.known_as, start, np.where(lateral, start, end), [Parts(channels.flow)], True)
         if not self.flows:
             raise keys.fault("line", f'crosses no flow path of the mesh, with on = "{keys.on}"')
 
-    def _count(self, name: str, start: Floats, end: Floats, flow: Callable[[Integers], Floats], smooth: bool) -> None:
+    def _count(self, name: str, start: Floats, end: Floats, flows: list[Parts], smooth: bool) -> None:
+        """The `face` of each flow is its path."""
         sign = np.zeros(len(start))
         for a, b in zip(self._line, self._line[1:]):
             rightward = (cross(b - a, start - a) > 0).astype(float) - (cross(b - a, end - a) > 0)
             sign += rightward * ((cross(end - start, a - start) > 0) != (cross(end - start, b - start) > 0))
-        if len(paths := np.flatnonzero(sign)):
-            self.flows.append(Flow("gauge", name, lambda: sign[paths] * flow(paths), continuous=smooth))
+        for values, at, weight, path in flows:
+            signs = (sign if path is None else sign[path]) * weight
+            if len(chosen := np.flatnonzero(signs)):
+                parts = Parts(values, chosen if at is None else at[chosen], signs[chosen])
+                self.flows.append(Flow("gauge", name, parts, continuous=smooth))

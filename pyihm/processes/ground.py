@@ -1,13 +1,12 @@
 """What every model of the subsurface shares: Darcy flow between its cells, and its boundaries."""
 
-from functools import partial
-
 import numpy as np
 
 from pyihm._kernels.richards import Condition, Richards
 from pyihm._kernels.sinks import Sink
 from pyihm._kernels.soil import SoilCells
 from pyihm.arrays import Floats, Integers, group_by
+from pyihm.budget import Flow, Parts, by_face
 from pyihm.mesh.layers import Layers
 from pyihm.processes.conductances import Lateral, Vertical
 from pyihm.processes.sinks import CellSinks
@@ -15,7 +14,7 @@ from pyihm.processes.sky import Sky
 from pyihm.processes.soil_boundaries import HELD, SoilBoundaries, SoilPatch
 from pyihm.processes.soils import Soils
 from pyihm.processes.vertex_heads import build_cross_terms
-from pyihm.system import Flow, Layout, Process, Snapshot, Split
+from pyihm.system import Layout, Process, Snapshot, Split
 
 # The share of the largest correction to upstream kr that cannot oscillate; see darcy.pxd.
 ALLOWANCE = {"limited": 0.75, "upstream": 0.0, "arithmetic": 1e100}
@@ -39,10 +38,10 @@ class GroundFlow(Process):
             has_surface,
         )
         self.slots = slice(layout.height - self.layers.count, layout.height)
-        self.tallies = {"infiltration": self.infiltration, "drainage": partial(self.through_end, "bottom")}
         self.fluxes = {"exchange_flux": lambda: self.infiltration() / self.layers.mesh.area}
         self._supplied = {entry.patch.name: np.zeros(len(entry.face)) for entry in boundaries.of_type("flux")}
         self._sinks: dict[str, CellSinks] = {}
+        self._leaky, self._prescribed = boundaries.of_type("leaky"), boundaries.of_type(*HELD, "flux")
 
     def connect(
         self, vertical: Vertical, end_condition: Integers, end_elevation: Floats, curve: Integers, scheme: str
@@ -60,7 +59,9 @@ class GroundFlow(Process):
             lateral.climb[:] = vertical.tilt[:] = 0.0
         cross = None
         if vertical.tilt.any() or (lateral.skew * lateral.conductance).any() or lateral.climb.any():
-            cross = build_cross_terms(layers, soils, vertical, ghosts, boundaries.side_condition, boundaries.held_ends)
+            cross = build_cross_terms(
+                layers, soils, vertical, ghosts, boundaries.side_condition, boundaries.held_ends, self.layout.threads
+            )
 
         faces = mesh.edge_faces[edges]
         side_start, sides = group_by(faces.ravel(), mesh.faces)
@@ -101,8 +102,11 @@ class GroundFlow(Process):
         self.terms = [self.cells, darcy, *(sinks.term for sinks in self._sinks.values())]
         for entry in boundaries.patches:
             smooth = entry.patch.type == "free-drainage"
-            self.flows.append(Flow("outflow", entry.patch.name, partial(self._outflow, entry), continuous=smooth))
+            self.flows.append(Flow("outflow", entry.patch.name, self._outflow(entry), continuous=smooth))
             self.inputs |= entry.patch.inputs
+        self.tallies = {"infiltration": self._through_end("top"), "drainage": self._through_end("bottom")}
+        if not self._has_surface:
+            self.tallies["infiltration"].append(Parts(self.sky.landing[0]))
 
     def sinks_for(self, entry: SoilPatch) -> CellSinks:
         """A boundary whose flow depends on its own cells alone."""
@@ -116,21 +120,24 @@ class GroundFlow(Process):
     def pressure_head(self, state: Snapshot) -> Floats:
         return self.layout.split(state.u).columns[:, self.slots]
 
-    def _outflow(self, entry: SoilPatch) -> Floats:
-        """m3/s out through each face of a boundary."""
+    def _outflow(self, entry: SoilPatch) -> Parts:
+        """Out through each face of a boundary."""
+        count = self.layers.count
         if entry.patch.type in SINKS:
-            return self._sinks[entry.patch.name].outflow
+            return Parts(self._sinks[entry.patch.name].outflow)
         if entry.patch.type == "flux":
-            return -self._supplied[entry.patch.name]
+            return Parts(self._supplied[entry.patch.name], weight=-1.0)
         if entry.on == "sides":
-            return self._lateral_flow[self.layers.mesh.inner_edges + self.boundaries.ghost_of(entry), entry.layer]
-        return -self.downward_flow[entry.face, 0] if entry.on == "top" else self.downward_flow[entry.face, -1]
+            edge = self.layers.mesh.inner_edges + self.boundaries.ghost_of(entry)
+            return Parts(self._lateral_flow, edge * count + entry.layer)
+        level = entry.face * (count + 1)
+        return Parts(self.downward_flow, level, -1.0) if entry.on == "top" else Parts(self.downward_flow, level + count)
 
     def force(self, time: float, source: Split) -> None:
-        for entry in self.boundaries.of_type("leaky"):
+        for entry in self._leaky:
             level = entry.patch.value_at(time) - self.layers.z[entry.face, entry.layer]
             self._sinks[entry.patch.name].threshold[:] = level
-        for entry in self.boundaries.of_type(*HELD, "flux"):
+        for entry in self._prescribed:
             value = entry.patch.value_at(time)
             if entry.patch.type == "head":
                 value -= entry.patch.places.z
@@ -139,27 +146,37 @@ class GroundFlow(Process):
             elif entry.patch.type != "flux":
                 self._end_pressure[entry.face, int(entry.on == "bottom")] = value
             if entry.patch.type == "flux":
-                self._supplied[entry.patch.name] = value * entry.area
+                self._supplied[entry.patch.name][:] = value * entry.area
                 np.add.at(source.columns, (entry.face, self.slots.start + entry.layer), value * entry.area)
 
-    def through_end(self, on: str) -> Floats:
-        """[face]: m3/s downward through the top or the bottom."""
-        flow = self.downward_flow[:, 0 if on == "top" else -1].copy()
+    def _through_end(self, on: str) -> list[Parts]:
+        """Downward, through the top or the bottom."""
+        count, sign = self.layers.count, -1.0 if on == "top" else 1.0
+        flows = [Parts(self.downward_flow, np.arange(self.layout.faces) * (count + 1) + count * (on == "bottom"))]
         for entry in self.boundaries.patches:
             if entry.on == on and entry.patch.type not in HELD:
-                flow[entry.face] += self._outflow(entry) * (-1 if on == "top" else 1)
-        return flow
+                parts = self._outflow(entry)
+                flows.append(parts._replace(weight=sign * parts.weight, face=entry.face))
+        return flows
 
     def infiltration(self) -> Floats:
-        return self.through_end("top") + (0.0 if self._has_surface else self.sky.landing[0])
+        return by_face(self.tallies["infiltration"], self.layout.faces)
 
-    def edge_flow(self, edges: Integers) -> Floats:
+    def through_edges(self) -> list[Parts]:
+        """Out of each edge's first face, with the edge in place of the face."""
+        inner = np.arange(self.layers.mesh.inner_edges).repeat(self.layers.count)
+        outer = (entry for entry in self.boundaries.patches if entry.on == "sides")
+        return [
+            Parts(self._lateral_flow, np.arange(len(inner)), face=inner),
+            *(self._outflow(entry)._replace(face=entry.edge) for entry in outer),
+        ]
+
+    def edge_flow(self) -> Floats:
         """[edge, layer]: m3/s out of each edge's first face, at the state last evaluated."""
         mesh = self.layers.mesh
-        outer = np.zeros((len(mesh.outer_edges), self.layers.count))
+        flow = np.zeros((mesh.edges, self.layers.count))
+        flow[: mesh.inner_edges] = self._lateral_flow[: mesh.inner_edges]
         for entry in self.boundaries.patches:
             if entry.on == "sides":
-                outer[entry.edge - mesh.inner_edges, entry.layer] = self._outflow(entry)
-        flow, inner = np.empty((len(edges), self.layers.count)), edges < mesh.inner_edges
-        flow[inner], flow[~inner] = self._lateral_flow[edges[inner]], outer[edges[~inner] - mesh.inner_edges]
+                flow[entry.edge, entry.layer] = self._outflow(entry).now()
         return flow

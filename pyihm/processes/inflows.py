@@ -5,12 +5,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyihm._kernels.gate import Gate
-from pyihm.arrays import Floats, Integers, sum_by
+from pyihm.arrays import Floats, Integers
+from pyihm.budget import Flow, Parts
 from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
 from pyihm.mesh.terrain import Terrain
 from pyihm.processes.valves import valve
-from pyihm.system import Flow, Input, Layout, Process, Split
+from pyihm.system import Input, Layout, Process, Split
 
 if TYPE_CHECKING:
     from pyihm.processes.channels import ChannelFlow
@@ -72,7 +73,6 @@ class Inflow(Process):
                 )
                 self._unknown, places = faces * layout.height, terrain.face_places[faces]
                 self._bed = terrain.at_faces[faces]
-                self.tallies = {"runoff": lambda: sum_by(faces, self._outflow, layout.faces)}
         except BadValue as error:
             raise keys.fault("at" if keys.at else "line", str(error)) from None
         self._share, self._outflow = weight / weight.sum(), np.zeros(len(weight))
@@ -80,7 +80,9 @@ class Inflow(Process):
         self._supply = Input(self._gate.level if self._gate else keys.rate, places[:1], adds=not self._gate)
         self.inputs = {f"{name}.open": self._valve}
         self.inputs[f"{name}.supply_level" if self._gate else f"{name}.added_inflow"] = self._supply
-        self.flows = [Flow("outflow", name, self._outflow.view)]
+        self.flows = [Flow("outflow", name, Parts(self._outflow))]
+        if not self._into_channel:
+            self.tallies = {"runoff": [Parts(self._outflow, face=self._unknown // layout.height)]}
         if self._gate:
             self._orifice, self._head, self._middle = np.zeros((3, len(weight)))
             self.terms = [

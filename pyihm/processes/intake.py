@@ -4,6 +4,7 @@ import numpy as np
 
 from pyihm._kernels.intake import Intake, Law
 from pyihm.arrays import Floats, Mask
+from pyihm.budget import Parts
 from pyihm.case.sections import Section
 from pyihm.case.values import Places
 from pyihm.mesh.terrain import Terrain
@@ -54,5 +55,5 @@ class IntakeFlow(Process):
         self.stores = [
             Store("subsurface", slice(1, 2), terrain.face_places, scale, 1.0, SCALE_PER_DEPTH, never_negative=True)
         ]
-        self.tallies = {"infiltration": self._infiltrating.view}
+        self.tallies = {"infiltration": [Parts(self._infiltrating)]}
         self.fluxes = {"exchange_flux": lambda: self._infiltrating / area}

@@ -8,12 +8,13 @@ import numpy as np
 from pyihm._kernels.overland import Overland
 from pyihm._kernels.sheet import SurfaceWater
 from pyihm.arrays import Floats, Integers, Mask, group_by
+from pyihm.budget import Flow, Parts
 from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
 from pyihm.processes.boundaries import Patch
 from pyihm.processes.passages import Passages
 from pyihm.processes.velocities import discharge
-from pyihm.system import Flow, Handed, Layout, Process, Snapshot, Split, Store
+from pyihm.system import Handed, Layout, Process, Snapshot, Split, Store
 
 # The error in depth that a tolerance of 1 allows: this many metres, plus a multiple of the depth.
 DEPTH_SCALE, SCALE_PER_DEPTH = 0.03, 10.0
@@ -73,14 +74,16 @@ class OverlandFlow(Process):
             if patch.type == "inflow":
                 edges = mesh.outer_edges[patch.chosen]
                 self._inflows.append((patch, edges))
-                self.flows.append(Flow("outflow", patch.name, partial(self._supplied, edges)))
+                self.flows.append(Flow("outflow", patch.name, Parts(self.edge_inflow, edges, -1.0)))
             else:
                 rows = np.flatnonzero(passages.patch == number)
-                self.flows.append(Flow("outflow", patch.name, partial(self._carried, rows), patch.type != "depth"))
+                self.flows.append(Flow("outflow", patch.name, Parts(self.flow, rows), patch.type != "depth"))
                 if patch.type == "depth":
                     self._depths.append((patch, rows))
             self.inputs |= patch.inputs
-        self.tallies = {"runoff": self._runoff}
+        leaving = np.arange(len(passages.pairs), len(passages.law))
+        supplied = [Parts(self.edge_inflow, edges, -1.0, mesh.edge_faces[edges, 0]) for _, edges in self._inflows]
+        self.tallies = {"runoff": [Parts(self.flow, leaving, face=passages.ends[leaving, 0]), *supplied]}
         self.setters = {"water_depth": self._set_depth}
 
     def _depth(self, state: Snapshot) -> Floats:
@@ -91,22 +94,10 @@ class OverlandFlow(Process):
             raise BadValue(f"must be at least 0; got {depth.min():g}")
         u.columns[changed, 0] = depth[changed]
 
-    def _runoff(self) -> Floats:
-        passages, mesh = self.passages, self.passages.mesh
-        leaving, outer = slice(len(passages.pairs), None), slice(mesh.inner_edges, None)
-        carried = np.bincount(passages.ends[leaving, 0], self.flow[leaving], mesh.faces)
-        return carried - np.bincount(mesh.edge_faces[outer, 0], self.edge_inflow[outer], mesh.faces).astype(float)
-
     def _discharge(self, axis: int) -> Floats:
         passages, mesh = self.passages, self.passages.mesh
         along_passages = discharge(mesh, passages.ends, self.flow, passages.geometry["reach"][..., axis])
         return along_passages + discharge(mesh, mesh.edge_faces, -self.edge_inflow, mesh.reach[..., axis])
-
-    def _carried(self, rows: Integers) -> Floats:
-        return self.flow[rows]
-
-    def _supplied(self, edges: Integers) -> Floats:
-        return -self.edge_inflow[edges]
 
     def initialise(self, u: Split) -> None:
         u.columns[:, 0] = self._initial_depth

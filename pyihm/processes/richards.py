@@ -6,6 +6,7 @@ import numpy as np
 
 from pyihm._kernels.richards import Condition
 from pyihm.arrays import Floats, Mask
+from pyihm.budget import by_face
 from pyihm.case.sections import Section
 from pyihm.processes.conductances import Vertical
 from pyihm.processes.ground import GroundFlow
@@ -87,5 +88,6 @@ class RichardsFlow(GroundFlow):
         u.columns[:, self.slots] = self._initial
 
     def _velocity(self, axis: int) -> Floats:
-        downward = np.column_stack([self.infiltration(), self.downward_flow[:, 1:-1], self.through_end("bottom")])
-        return darcy_velocity(self.layers, self.edge_flow(np.arange(self.layers.mesh.edges)), downward, axis)
+        top, bottom = (by_face(self.tallies[name], self.layout.faces) for name in ("infiltration", "drainage"))
+        downward = np.column_stack([top, self.downward_flow[:, 1:-1], bottom])
+        return darcy_velocity(self.layers, self.edge_flow(), downward, axis)

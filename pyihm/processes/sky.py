@@ -1,22 +1,24 @@
 """What the atmosphere gives and asks of every face, and the canopy and snow that stand in its way."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 
 from pyihm._kernels.cover import Cover
+from pyihm._kernels.sky import share_canopy, share_ground, share_snow
 from pyihm.arrays import Floats, Mask
+from pyihm.budget import Flow, Parts
 from pyihm.case.problems import BadValue
 from pyihm.case.sampler import Sampler
 from pyihm.case.sections import Section
 from pyihm.mesh.terrain import Terrain
 from pyihm.processes.vegetation import Vegetation
 from pyihm.processes.weather import Weather
-from pyihm.system import Flow, Handed, Input, Layout, Process, Snapshot, Split, Store
+from pyihm.system import Handed, Input, Layout, Process, Snapshot, Split, Store
 
 # The error in canopy water or snow that a tolerance of 1 allows: metres, plus a multiple of the depth.
 COVER_SCALE, SCALE_PER_DEPTH = 1.0, 10.0
-LEAST_CANOPY = 1e-5  # m of capacity, so that a leafless canopy's wetness is defined
 GROUND, ROOTS = 0, 1  # rows of `exposure`
 
 
@@ -27,8 +29,11 @@ class _Covering:
         self, layout: Layout, first: int, is_snow: bool, area: Floats, exposure: Floats, passing: Floats
     ) -> None:
         self.slots, self.landing = slice(first, first + layout.faces), np.zeros((2, layout.faces))
-        self.catch, self.demand, self.limit, self.evaporation = np.zeros((4, layout.faces))
-        shared = {name: getattr(self, name) for name in ("catch", "demand", "limit", "evaporation", "landing")}
+        self.forced, self.evaporation = np.zeros((3, layout.faces)), np.zeros(layout.faces)
+        self.catch = self.forced[0]
+        shared = dict(
+            zip(("catch", "demand", "limit"), self.forced), evaporation=self.evaporation, landing=self.landing
+        )
         self.term = Cover(
             *layout, is_snow=is_snow, first=first, area=area, exposure=exposure, passing=passing, **shared
         )
@@ -52,15 +57,23 @@ class Sky(Process):
             "evapotranspiration": forcing.potential_evapotranspiration,
         }
         self.inputs = {f"added_{name}": Input(field, places) for name, field in fields.items()}
-        self._given = list(self.inputs.values())
+        self._given, self._potential = np.zeros((5, layout.faces)), np.zeros((3, layout.faces))  # see sky.pyx
+        self._fills: list[tuple[Floats, Callable[[float], Floats | float]]] = [
+            (row, entry.compact) for row, entry in zip(self._given, self.inputs.values())
+        ]
         self._weather = Weather(case.weather, places, vegetation) if case.weather else None
-        self._melt_factor = Sampler(case.snow.melt_factor, places) if case.snow else None
+        if case.snow:
+            self._fills.append((self._given[3], Sampler(case.snow.melt_factor, places)))
         self.inputs |= self._weather.inputs if self._weather else {}
         self.forcings = [*vegetation.forcings, *([case.snow.melt_factor] if case.snow else [])]
-        self.ground_demand, self.root_demand, self._rain, self._irrigation = np.zeros((4, layout.faces))
+        self._ground = np.zeros((4, layout.faces))
+        self.ground_demand, self.root_demand, rain, self._irrigation = self._ground
         self.landing = np.zeros((2, layout.faces))
         self._falling = self.landing[0]  # past the canopy and the snow
-        self.flows = [Flow("rain", "", self._rain.view), Flow("irrigation", "", self._irrigation.view)]
+        self.flows = [
+            Flow("rain", "", Parts(rain, weight=-1.0)),
+            Flow("irrigation", "", Parts(self._irrigation, weight=-1.0)),
+        ]
         self.exposure = np.zeros((2, 2, layout.faces))
         self.exposure[:, 0] = 1.0
 
@@ -70,7 +83,8 @@ class Sky(Process):
                 cover = _Covering(layout, self.tail_size, name == "snow", self._area, self.exposure[row], self.landing)
                 self.coverings[name], self.landing = cover, cover.landing
                 self.terms.append(cover.term)
-                self.flows.append(Flow("evapotranspiration", "", cover.evaporation.view))
+                self.flows.append(Flow("evapotranspiration", "", Parts(cover.evaporation)))
+                self.tallies.setdefault("evapotranspiration", []).append(Parts(cover.evaporation))
                 scale = COVER_SCALE * self._area[:, None]
                 self.stores.append(
                     Store(name, cover.slots, places, scale, 1.0, SCALE_PER_DEPTH, never_negative=True, in_tail=True)
@@ -94,40 +108,30 @@ class Sky(Process):
         if self._snow:
             u.tail[self.coverings["snow"].slots] = self._snow.initial.at(self._places)
 
-    def evaporating(self) -> Floats | float:
-        return sum(cover.evaporation for cover in self.coverings.values())
-
     def force(self, time: float, source: Split) -> None:
-        rain, irrigation, demand = (entry.compact(time) for entry in self._given)
-        rain, irrigation, plants = rain * self._area, irrigation * self._area, self._vegetation
-        self._rain[:], self._irrigation[:] = -rain, -irrigation
-        cover, leaf_area = plants.at(time)
-        open_ground, wet_leaves, dry_leaves = (
-            self._weather.demands(time, leaf_area) + demand if self._weather else [demand] * 3
-        )
-        self.ground_demand[:] = open_ground * (1 - cover) * self._area
-        self.root_demand[:] = dry_leaves * cover * self._area
-
-        if self._weather and self._melt_factor:
-            snow, keys, temperature = self.coverings["snow"], self._snow, self._weather.temperature
-            snow.catch[:] = rain * np.interp(temperature, [keys.all_snow_below, keys.all_rain_above], [1.0, 0.0])
-            warmth = np.maximum(temperature - keys.melts_above, 0.0)
-            snow.limit[:] = self._melt_factor(time) * warmth * self._area
-            snow.demand[:] = self.ground_demand
-            rain -= snow.catch
+        area, given, potential, falling = self._area, self._given, self._potential, self._falling
+        for row, sample in self._fills:
+            row[:] = sample(time)
+        plants = self._vegetation.at(time)
+        if self._weather:
+            self._weather.find_demands(time, plants[1], potential)
+        share_ground(area, given, plants, potential, self._ground, falling)
+        if self._weather and (snow := self.coverings.get("snow")):
+            given[4] = self._weather.temperature
+            thresholds = self._snow.all_snow_below, self._snow.all_rain_above, self._snow.melts_above
+            share_snow(area, given, self._ground, *thresholds, snow.forced, falling)
         if canopy := self.coverings.get("canopy"):
-            leafy = cover * (plants.interception > 0)
-            canopy.catch[:], canopy.demand[:] = rain * leafy, wet_leaves * leafy * self._area
-            canopy.limit[:] = plants.interception * leaf_area * cover + LEAST_CANOPY
-            rain -= canopy.catch
-        self._falling[:] = rain + irrigation
-        source.columns[:, 0] += self._falling
+            share_canopy(area, given, plants, potential, self._vegetation.interception, canopy.forced, falling)
+        falling += self._irrigation
+        source.columns[:, 0] += falling
         for covering in self.coverings.values():
             source.tail[covering.slots] += covering.catch
 
     def repay(self, water: Split, handed: Handed) -> bool:
         """An overdraft is taken back from where the water went: the air for leaves, and the ground for snow."""
         for name, cover in self.coverings.items():
+            if water.tail[cover.slots].min() >= 0:
+                continue
             overdraft = np.minimum(water.tail[cover.slots], 0.0)
             water.tail[cover.slots] -= overdraft
             if name == "canopy":

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from pyihm.budget import Flow, Parts
 from pyihm.case.sections import Section
 from pyihm.case.values import EVERYWHERE, Field
 from pyihm.processes.ground import GroundFlow
-from pyihm.system import Flow, Input, Process, Split
+from pyihm.system import Input, Process, Split
 
 
 class VolumeSource(Process):
@@ -22,7 +23,7 @@ class VolumeSource(Process):
         self._weight = volume if keys.rate else volume / volume.sum()
         self._outflow = np.zeros(len(volume))
         self.forcings = [self._value.field]
-        self.flows = [Flow("outflow", keys.known_as, self._outflow.view)]
+        self.flows = [Flow("outflow", keys.known_as, Parts(self._outflow))]
 
     def force(self, time: float, source: Split) -> None:
         np.multiply(self._value.at(time), -self._weight, out=self._outflow)
@@ -34,12 +35,15 @@ class AddedSource(Process):
 
     def __init__(self, ground: GroundFlow) -> None:
         super().__init__()
-        self._slots, self._volume, self._outflow = ground.slots, ground.layers.volume, np.zeros(0)
+        self._slots, self._volume = ground.slots, ground.layers.volume
+        self._outflow = np.zeros(2)  # all that is added, and all that is taken
         self._rate = Input(Field("added_source", lambda places, time: 0.0, constant=0.0), ground.layers.cell_places)
         self.inputs = {"added_source": self._rate}
-        self.flows = [Flow("added_source", "", lambda: self._outflow)]
+        self.flows = [Flow("added_source", "", Parts(self._outflow))]
 
     def force(self, time: float, source: Split) -> None:
-        self._outflow = np.zeros(0) if self._rate.given is None else -self._rate.given * self._volume
-        if self._outflow.size:
-            source.columns[:, self._slots] -= self._outflow
+        self._outflow[:] = 0.0
+        if self._rate.given is not None:
+            added = self._rate.given * self._volume
+            source.columns[:, self._slots] += added
+            self._outflow -= np.maximum(added, 0.0).sum(), np.minimum(added, 0.0).sum()

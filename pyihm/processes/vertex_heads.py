@@ -23,7 +23,13 @@ BATCH = 20_000  # fits
 
 
 def build_cross_terms(
-    layers: Layers, soils: Soils, vertical: Vertical, ghost_edges: Integers, side_condition: Integers, held_ends: Mask
+    layers: Layers,
+    soils: Soils,
+    vertical: Vertical,
+    ghost_edges: Integers,
+    side_condition: Integers,
+    held_ends: Mask,
+    threads: int,
 ) -> CrossTerms:
     """`side_condition` is [ghost, layer]; `held_ends` [face, top or bottom] marks given heads."""
     mesh, nodes, count = layers.mesh, len(layers.mesh.nodes), layers.count
@@ -55,6 +61,7 @@ def build_cross_terms(
         mesh.faces,
         mesh.faces + len(ghost_edges),
         count,
+        threads,
         fan_start=fan_start,
         fan_column=column,
         fan_weight=weight,

@@ -41,12 +41,10 @@ class Weather:
         surface[1] = 0.41**2 / (np.log(above / (0.123 * height)) * np.log(above / (0.0123 * height)))  # Eq. 4
         return surface
 
-    def demands(self, time: float, leaf_area: Floats) -> Floats:
-        """m/s, [open ground, wet leaves or dry leaves, face]. It also brings `temperature` up to date."""
+    def find_demands(self, time: float, leaf_area: Floats, demands: Floats) -> None:
+        """Write m/s to `demands` [open ground, wet leaves or dry leaves, face], and bring `temperature` up to date."""
         for name, entry in self.inputs.items():
             self._air[ROWS[name]] = entry.compact(time)
-        demands = np.empty((3, len(leaf_area)))
         self._leaves[2] = self._plants.resistance / (0.5 * leaf_area + 1e-9)  # half of the leaves are sunlit: Eq. 5
         penman_monteith(self._air, self._emission, self._ground, demands[:2])
         penman_monteith(self._air, self._emission, self._leaves, demands[1:])
-        return demands

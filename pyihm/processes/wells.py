@@ -5,13 +5,14 @@ import numpy as np
 from pyihm._kernels.pump import Pump
 from pyihm._kernels.sinks import Sink
 from pyihm.arrays import Floats, Integers, cross, dot
+from pyihm.budget import Flow, Parts
 from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
 from pyihm.mesh.plan import PlanMesh
 from pyihm.processes.conductances import apply_tensor
 from pyihm.processes.ground import GroundFlow
 from pyihm.processes.sinks import CellSinks
-from pyihm.system import Flow, Input, Layout, Process, Split
+from pyihm.system import Input, Layout, Process, Split
 
 # Peaceman: a cell with a well at its centre has the head found at this share of its width from the well.
 EQUIVALENT_RADIUS = 0.2
@@ -61,7 +62,7 @@ class Well(Process):
                     outflow=outflow,
                 )
             ]
-        self.flows = [Flow("outflow", keys.known_as, outflow.view)]
+        self.flows = [Flow("outflow", keys.known_as, Parts(outflow))]
 
     def force(self, time: float, source: Split) -> None:
         value = self._value.at(time)[0]

@@ -4,6 +4,7 @@ A step solves M(u) - history = gamma F(t, u), and integrates every boundary flow
 so water is conserved by construction. After a jump in the forcing the first step is backward Euler.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,8 @@ class Bdf(Integrator):
             LEVELS[method.coupling](system, self.effort, method),
             system.engine.vectors.shifted,
         )
-        self._least_volume = 1e-3 * system.scale.sum()  # m3; keeps the scales of the series above zero
+        self._least_volume = 1e-3 * float(system.scale.sum())  # m3; keeps the scales of the series above zero
+        self._outlets = np.flatnonzero(~system.may_jump[: system.crossed]).tolist()
         self._proposed, self._peak_crossing, self._since_jump = np.inf, 0.0, 0
         self._proposed_first = 0.0  # what the first step after the last jump could have been
         self._errors: tuple[Floats, Floats] | None = None  # and their weights, of the last attempt, if Newton converged
@@ -85,11 +87,11 @@ class Bdf(Integrator):
     def _begin(self, stop: float) -> None:
         """Take the slopes and the rates just after the jump."""
         system, now = self.system, self.now
-        system.force(np.nextafter(now.time, np.inf))
+        system.force(math.nextafter(now.time, np.inf))
         system.engine.evaluate(now.u)
         self._points = [Snapshot(now.time, now.u, now.water, now.stored, now.totals, system.rates())]
         self._slopes = [system.engine.inflow.copy()]
-        if np.isinf(self._proposed):
+        if math.isinf(self._proposed):
             self._proposed = FIRST_STEP_SHARE * (stop - now.time)
         else:
             usual = min(self._proposed, max(stop - now.time, 1e-3 * self._proposed))
@@ -98,7 +100,7 @@ class Bdf(Integrator):
     def _pose(self, size: float) -> tuple[Step, Floats] | None:
         """The step's problem and the history of the totals; None if BDF2 would overdraw a store."""
         now = self._points[-1]
-        crossed = now.totals[self.system.crossed]
+        crossed = now.totals.item(self.system.crossed)
         if len(self._points) == 1:
             return Step(now.u, now.water, size, self._owed[-1], crossed), now.totals
         before = self._points[-2]
@@ -124,12 +126,13 @@ class Bdf(Integrator):
         step, totals = posed
         first = len(self._points) == 1
         # Backward Euler takes the forcing at its midpoint, and so integrates a ramp exactly, as BDF2 does.
-        system.force(time - size / 2 if first else np.nextafter(time, -np.inf))
+        system.force(time - size / 2 if first else math.nextafter(time, -np.inf))
         expected = self._slopes[-1]
         if not first:
             last_size = self.now.time - self._points[-2].time
             expected = self._shifted(expected, size / last_size, expected, self._slopes[-2])
         guess = step.start if first else self._predict(step, expected, size / last_size)
+        guess = system.engine.foresee(guess, step.history, step.gamma)
         solution = self._newton.solve(step, guess, self.tolerance, PATIENCE << failures)
         self._errors = None
         if solution is None:
@@ -143,9 +146,9 @@ class Bdf(Integrator):
         bend = self._series_error(solution.rates, size)
         fails = error > (1 if first else REJECTED) or bend > (1 if first else REJECTED_BEND)
         error = max(error, bend)
-        error = max(error, 1e-12) if np.isfinite(error) else np.inf
+        error = max(error, 1e-12) if math.isfinite(error) else np.inf
         factor = SAFETY * error ** (-1 / 2 if first else -1 / 3)
-        if fails or np.isinf(error):
+        if fails or math.isinf(error):
             self._proposed = size * max(factor, MOST_SHRINKING if not first else 0.02)
             return False
         most = 1.0 if failures or solution.iterations > 8 else 1 / RESTART_SHARE if first else MOST_GROWTH
@@ -191,18 +194,20 @@ class Bdf(Integrator):
         leaves no error at its end. Yet these curves are what users look at.
         """
         system, now, first = self.system, self._points[-1], len(self._points) == 1
-        bend, error = rates - now.rates, 0.0
+        change, error = rates - now.rates, 0.0
         if not first:
-            bend -= size / (now.time - self._points[-2].time) * (now.rates - self._points[-2].rates)
-            peak = max(self._peak_crossing, rates[system.crossed], self._least_volume / self.duration / 10)
-            outlets = np.abs(bend[: system.crossed][~system.may_jump[: system.crossed]]).max(initial=0.0)
-            error = (outlets / (HYDROGRAPH_SCALE * self.tolerance * peak)) ** 1.5  # the bend is of second order
+            change -= size / (now.time - self._points[-2].time) * (now.rates - self._points[-2].rates)
+        bend = list(map(abs, system.in_brief(change)))
+        if not math.isfinite(sum(bend)):
+            return math.inf
+        if not first:
+            peak = max(self._peak_crossing, rates.item(system.crossed), self._least_volume / self.duration / 10)
+            outlets = max((bend[index] for index in self._outlets), default=0.0)
+            error = min(outlets / (HYDROGRAPH_SCALE * self.tolerance * peak), 1e100) ** 1.5  # it is of second order
         if first or self._since_jump > 1:  # the rates at a jump can be too singular to extrapolate
-            volume = size * max(np.abs(bend[: system.crossed]).max(), abs(bend[system.infiltrated].sum()))
-            error = max(
-                error, volume / (VOLUME_SCALE * self.tolerance * (now.totals[system.crossed] + self._least_volume))
-            )
-        return float(error)
+            volume, crossed = size * max(*bend[: system.crossed], bend[-1]), now.totals.item(system.crossed)
+            error = max(error, volume / (VOLUME_SCALE * self.tolerance * (crossed + self._least_volume)))
+        return error
 
     def _accept(self, time: float, solution: Solution, totals: Floats, slope: Floats, first: bool) -> None:
         system, rates = self.system, solution.rates
@@ -210,10 +215,10 @@ class Bdf(Integrator):
             assert self._errors is not None
             self._slopes = [slope - 2 / (time - self.now.time) * self._errors[0] * system.engine.capacity]
             if system.boundaries_vary:  # the series shows their flows, and only the totals of the rest
-                system.force(np.nextafter(time, -np.inf))
+                system.force(math.nextafter(time, -np.inf))
                 system.engine.evaluate(solution.u)
                 rates = system.rates()
-        self._peak_crossing = max(self._peak_crossing, rates[system.crossed])
+        self._peak_crossing = max(self._peak_crossing, rates.item(system.crossed))
         state = system.snapshot(time, solution.u, solution.water, totals, rates)
         # The rates just after a jump may be far off the curve that follows, so no parabola goes through them.
         self._since_jump = 1 if first else self._since_jump + 1

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -51,8 +53,15 @@ class Span:
         monotone = (end.rates - self.points[-2].rates) * (self.points[-2].rates - self.points[0].rates) >= 0
         rates = np.where(monotone | ((rates * low <= 0) & (rates * high <= 0)), np.clip(rates, low, high), rates)
         if self.after_jump:
-            rates = np.where(self.system.may_jump, end.rates, rates)
+            rates = np.where(self.system.may_jump[: len(rates)], end.rates, rates)
         return self._blend(weights, "stored"), self._blend(weights, "totals"), rates
+
+    @cached_property
+    def in_brief(self) -> "Span":
+        """The same, with totals and rates as `System.in_brief` gives them."""
+        brief = self.system.in_brief
+        points = [replace(p, totals=np.array(brief(p.totals)), rates=np.array(brief(p.rates))) for p in self.points]
+        return Span(self.system, points, self.after_jump)
 
     def state(self, time: float) -> Snapshot:
         """The whole state at a time within the step, holding the water that `budget` gives."""

@@ -44,16 +44,6 @@ def build_hierarchy(layout: Layout, pairs: Integers, width: Floats, centre: Floa
     return finest
 
 
-def tail_hierarchy(links: Integers, length: Floats, midpoint: Floats) -> Level:
-    """For the segments of a network."""
-    return build_hierarchy(Layout(len(length), 1, len(links), 1), links, np.ones(len(links)), midpoint, length)
-
-
-def lone_level(count: int, threads: int) -> Level:
-    """For unknowns that stand alone."""
-    return _level(Layout(count, 1, 0, threads), np.empty((0, 2), dtype=np.intp), count)
-
-
 def _pair_repeatedly(pairs: Integers, strength: Floats, faces: int, rounds: int) -> Integers:
     parent = np.arange(faces)
     for _ in range(rounds):

@@ -1,5 +1,6 @@
 """Newton-Krylov solution of one implicit step: M(u) - history = gamma F(u)."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -66,6 +67,7 @@ class Newton:
         self._gmres = Gmres(self.engine, self._row_weight)
         self._residual, self._change = np.zeros((2, self.engine.size))
         self._pace = PICARD_PATIENCE if method.picard else 1
+        self._never_negative = np.array([store.never_negative for store in system.stores], dtype=float)
         self.still: Mask | None = None  # unknowns that are not to move, and whose equations are left out
 
     def solve(self, step: Step, u: Floats, tolerance: float, patience: int) -> Solution | None:
@@ -80,7 +82,7 @@ class Newton:
         """Each iterate, and whether the residual has stalled: `patience` of them, and more while it falls fast."""
         lengths, pace = [self._measure(u, step, exact=True)], self._pace
         for iteration in range(1, pace * MOST_ITERATIONS + 1):
-            if not np.isfinite(lengths[-1]):
+            if not math.isfinite(lengths[-1]):
                 return
             self.system.factor(u, step.gamma, self.still)
             rough = ROUGH_AT_FIRST if iteration <= 2 else ROUGH_LATER
@@ -89,7 +91,7 @@ class Newton:
             self.effort.linear_iterations += count
             u, length = self._search_line(u, step, CYCLE_BREAKING ** (1 / pace) * max(lengths[-3:]))
             lengths.append(length)
-            if np.isfinite(length):
+            if math.isfinite(length):
                 yield u, length > 0.5 ** (1 / pace) * lengths[-2]
             if iteration >= pace * patience and min(lengths[-2:]) > 0.3 * min(lengths[: -3 * pace]):
                 return
@@ -139,8 +141,8 @@ class Newton:
                 return None
         rates = system.rates()
         owed = step.owed + step.gamma * norms.by_store(self._residual)
-        allowed = BUDGET_SHARE * (step.crossed + step.gamma * rates[system.crossed])
-        allowed += STORAGE_ROUNDING * np.abs(norms.by_store(engine.water)).sum()
+        allowed = BUDGET_SHARE * (step.crossed + step.gamma * rates.item(system.crossed))
+        allowed += STORAGE_ROUNDING * sum(map(abs, norms.by_store(engine.water).tolist()))
         solution = Solution(u, engine.water.copy(), rates, owed, weight, 0)
         if self._close_budget(solution, step.start, allowed):
             return solution
@@ -162,25 +164,22 @@ class Newton:
 
         This costs far less than the iterations that would take the residual to rounding error.
         """
-        system, capacity = self.system, self.engine.capacity
-        if np.abs(solution.owed).max() <= allowed:
+        norms, capacity, owed = self.system.norms, self.engine.capacity, solution.owed.tolist()
+        if all(abs(debt) <= allowed for debt in owed):
             return True
-        motion = solution.u - start
-        np.abs(motion, out=motion)
-        for store in system.stores:
-            if store.never_negative:
-                held, moved = system.part(solution.u, store), system.part(motion, store)
-                np.minimum(np.maximum(moved, 1e-3 * held), held, out=moved)
+        motion = norms.motion(solution.u, start, self._never_negative)
         for _ in range(3):
-            room = system.norms.dot_by_store(capacity, motion)
-            debt = np.abs(solution.owed)
-            paid = (debt > 0.1 * allowed) & (debt <= LARGEST_SCALING * room)
-            if (debt[~paid] > allowed).any():
-                return False
-            solution.u = system.norms.add_by_store(solution.u, solution.owed / np.where(paid, room, np.inf), motion)
+            shares = []
+            for debt, room in zip(owed, norms.dot_by_store(capacity, motion).tolist()):
+                payable = 0.1 * allowed < abs(debt) <= LARGEST_SCALING * room
+                if not (payable or abs(debt) <= allowed):
+                    return False
+                shares.append(debt / room if payable else 0.0)
+            solution.u = norms.add_by_store(solution.u, np.array(shares), motion)
             water, capacity = self.engine.hold(solution.u)
-            solution.owed, solution.water = solution.owed - system.norms.by_store(water, solution.water), water
-            if np.abs(solution.owed).max() <= allowed:
+            solution.owed, solution.water = solution.owed - norms.by_store(water, solution.water), water
+            owed = solution.owed.tolist()
+            if all(abs(debt) <= allowed for debt in owed):
                 return True
         return False
 

@@ -170,7 +170,9 @@ def test_means_are_compared_with_means_and_gaps_are_left_out(storm, tmp_path):
     cells = [*(str(86400 * mean).replace(".", ",") for mean in means), "5"]
     cells[1:4] = "", "NA", "-9999"
     path = tmp_path / "means.csv"
-    path.write_text("time (min);Mean flow\n" + "".join(f"{5 * row};{cell}\n" for row, cell in enumerate(cells)), "utf-16")
+    path.write_text(
+        "time (min);Mean flow\n" + "".join(f"{5 * row};{cell}\n" for row, cell in enumerate(cells)), "utf-16"
+    )
     keys = {"series": "outlet_outflow_m3s", "column": "mean  flow", "unit": "m3/d", "mean_over": "5 min"}
     assert pyihm.Observed(path, **keys).score(storm) == pytest.approx({"nse": 1, "kge": 1, "bias": 0, "count": 5})
     assert pyihm.Observed(path, **keys, begin="2020-05-01T06:20", end="35 min").score(storm)["count"] == 3

@@ -1,0 +1,44 @@
+"""The order in which the unknowns of the tail are eliminated, and the ties that this adds."""
+
+from heapq import heapify, heappop, heappush
+from itertools import combinations
+
+import numpy as np
+
+from pyihm._kernels.elimination import Elimination
+from pyihm.arrays import Integers
+
+
+def standing_alone(count: int) -> Elimination:
+    none = np.empty(0, dtype=np.intp)
+    start = np.zeros(count + 1, dtype=np.intp)
+    return Elimination(0, order=np.arange(count), start=start, later=none, side=none, bypass=none)
+
+
+def plan_elimination(links: Integers, count: int) -> Elimination:
+    """Always take an unknown with the fewest neighbours left. A tree then gains no ties."""
+    sides: list[dict[int, int]] = [{} for _ in range(count)]  # by the neighbour that each leads to
+    for tie, (first, second) in enumerate(links.tolist()):
+        sides[first][second], sides[second][first] = 2 * tie, 2 * tie + 1
+    waiting, ties = [(len(around), at) for at, around in enumerate(sides)], len(links)
+    heapify(waiting)
+    order: dict[int, None] = {}
+    plan: dict[str, list[int]] = {"start": [0], "later": [], "side": [], "bypass": []}
+    while waiting:
+        degree, at = heappop(waiting)
+        if at in order or degree != len(around := sides[at]):
+            continue
+        order[at] = None
+        plan["later"] += around
+        plan["side"] += around.values()
+        plan["start"].append(len(plan["later"]))
+        for first, second in combinations(around, 2):
+            if second not in sides[first]:
+                sides[first][second], sides[second][first] = 2 * ties, 2 * ties + 1
+                ties += 1
+            plan["bypass"].append(sides[first][second])
+        for neighbour in around:
+            del sides[neighbour][at]
+            heappush(waiting, (len(sides[neighbour]), neighbour))
+    arrays = {name: np.array(values, dtype=np.intp) for name, values in plan.items()}
+    return Elimination(len(links), order=np.array(list(order)), **arrays)
