@@ -9,7 +9,7 @@ the ground, the depth of the water table and h_u are both negative, so a column 
 """
 
 cimport cython
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, sqrt
 
 from pyihm._kernels.arrays cimport borrow, index, vector_loop
 from pyihm._kernels.dual cimport (Dual, first_unknown, fixed, line, minus, over, plus, rounded, second_unknown,
@@ -55,6 +55,13 @@ cdef struct Column:
     double unstressed
 
 
+# h_u at equilibrium over one span of its table: a cubic in the depth of the water table beyond `shallowest`.
+cdef struct Span:
+    double shallowest
+    double deepest
+    double coefficient[4]
+
+
 # Derivatives of a flow in m3/s.
 cdef struct Slopes:
     double by_pond
@@ -83,6 +90,7 @@ cdef class Aquifer(SoilCells):
     cdef const double* exposure  # [soil or roots, value or change, face]: see cover.pyx
     cdef double* infiltration
     cdef double* evapotranspiration
+    cdef Span* span  # [face]: the one last used, as the whole table fits in no cache
     cdef Flows* flows
     cdef double* capacity  # of the pass under way
 
@@ -100,6 +108,7 @@ cdef class Aquifer(SoilCells):
         self.exposure = self.doubles(exposure, 4 * faces)
         self.infiltration = self.doubles(infiltration, faces)
         self.evapotranspiration = self.doubles(evapotranspiration, faces)
+        self.span = <Span*>self.zeros(faces * sizeof(Span) // sizeof(double))
         self.flows = <Flows*>self.zeros(faces * sizeof(Flows) // sizeof(double))
 
     def at_equilibrium(self, depth, out):
@@ -112,18 +121,30 @@ cdef class Aquifer(SoilCells):
 
     cdef Sloped hanging(self, index face, double depth) noexcept nogil:
         """h_u at equilibrium, the integral of the retention curve: Eq. 39 for Gardner's."""
-        cdef double thickness = self.column[face].thickness
-        if depth <= 0.0 and self.two_layer:
-            return Sloped((1.0 - LEAST_YIELD) * depth, 1.0 - LEAST_YIELD)
-        if not 0.0 < depth < thickness:
-            return Sloped(self.equilibrium[(face * (SPANS + 1) + SPANS) * 2] if depth > 0.0 else 0.0, 0.0)
-        cdef index k = min(<index>(SPANS * sqrt(depth / thickness)), <index>SPANS - 1)
+        if not depth > 0.0:
+            return Sloped((1.0 - LEAST_YIELD) * depth, 1.0 - LEAST_YIELD) if self.two_layer else Sloped(0.0, 0.0)
+        if not self.span[face].shallowest <= depth < self.span[face].deepest:
+            self.find_span(face, depth)
+        cdef const double* c = self.span[face].coefficient
+        cdef double x = min(depth, self.column[face].thickness) - self.span[face].shallowest
+        return Sloped(c[0] + x * (c[1] + x * (c[2] + x * c[3])), c[1] + x * (2.0 * c[2] + 3.0 * x * c[3]))
+
+    cdef void find_span(self, index face, double depth) noexcept nogil:
+        cdef double unit = self.column[face].thickness / (<double>SPANS * SPANS)
+        cdef index k = <index>min(sqrt(depth / unit), <double>SPANS)
+        # The choice must not depend on the span before, even by rounding.
+        k += (k < SPANS and depth >= unit * ((k + 1) * (k + 1))) - (depth < unit * (k * k))
         cdef const double* knot = self.equilibrium + (face * (SPANS + 1) + k) * 2
-        cdef double unit = thickness / (<double>SPANS * SPANS), width = unit * (2 * k + 1)
-        cdef double t = (depth - unit * k * k) / width, mean = (knot[2] - knot[0]) / width
-        cdef double second = 3.0 * mean - 2.0 * knot[1] - knot[3], third = knot[1] + knot[3] - 2.0 * mean
-        return Sloped(knot[0] + width * t * (knot[1] + t * (second + t * third)),
-                      knot[1] + t * (2.0 * second + 3.0 * t * third))
+        cdef Span* span = self.span + face
+        span.shallowest, span.deepest = unit * (k * k), unit * ((k + 1) * (k + 1)) if k < SPANS else INFINITY
+        span.coefficient[0] = knot[0]
+        span.coefficient[1] = span.coefficient[2] = span.coefficient[3] = 0.0
+        if k == SPANS:
+            return
+        cdef double width = span.deepest - span.shallowest, mean = (knot[2] - knot[0]) / width
+        span.coefficient[1] = knot[1]
+        span.coefficient[2] = (3.0 * mean - 2.0 * knot[1] - knot[3]) / width
+        span.coefficient[3] = (knot[1] + knot[3] - 2.0 * mean) / (width * width)
 
     cdef Sloped conductivity(self, index cell, double pressure) noexcept nogil:
         cdef const Column* column = self.column + cell

@@ -22,16 +22,19 @@ cdef class CrossTerms(Team):
 
     cdef const int* fan_start  # [node + 1]
     cdef const int* fan_column  # [entry]
-    cdef const double* fan_weight  # [entry, layer]
+    cdef const double* fan_weight  # [entry, layer]; or [entry], unless
+    cdef bint layered_weights
     cdef const int* lifted  # [node]: its row of `lift`, or -1
     cdef const double* lift  # [row, layer], m
-    cdef const double* per_height_above  # [face, layer], 1/m
+    cdef const int* height_row  # [face]: its row of these, if it touches a lifted node
+    cdef const double* per_height_above  # [row, layer], 1/m
     cdef const double* per_height_below
     cdef const int* corner_start  # [face + 1]
     cdef const int* corner_node  # [corner]
     cdef const double* corner_gradient  # [corner, xy], 1/m
     cdef const double* tilt  # [face, top or bottom, xy, layer], m
     cdef const double* rise_weight  # [face, top or bottom, layer], 1/m
+    cdef index rise_stride  # from face to face; 0 if they are alike
     cdef double* offset  # [face, top or bottom, layer], m
     cdef double* trust_by_own  # [face, layer]
     cdef double* trust_by_ring

@@ -14,16 +14,16 @@ from pyihm._kernels.team cimport Part, Pass
 cdef double TRUSTED_CONTRAST = 10.0
 
 
-cdef inline void weighted_sum(index layers, index count, const int* rows, const double* weight,
+cdef inline void weighted_sum(index layers, index count, const int* rows, const double* weight, bint layered,
                               const double* values, output out) noexcept nogil:
     cdef index entry, k
     cdef const double* row = values + rows[0] * layers
     for k in range(layers):
-        out[k] = weight[k] * row[k]
+        out[k] = weight[k if layered else 0] * row[k]
     for entry in range(1, count):
         row = values + rows[entry] * layers
         for k in range(layers):
-            out[k] += weight[entry * layers + k] * row[k]
+            out[k] += weight[entry * layers + k if layered else entry] * row[k]
 
 
 cdef inline void mean_of_rows(index layers, index count, const int* rows, const double* values,
@@ -97,16 +97,27 @@ cdef class CrossTerms(Team):
         self.threads, self.tilted = threads, tilt.any()
         self.fan_start = self.integers(fan_start, self.nodes + 1, 0, entries + 1)
         self.fan_column = self.integers(fan_column, entries, 0, columns)
-        self.fan_weight = self.doubles(fan_weight, entries * layers)
+        self.layered_weights = (fan_weight != fan_weight[:, :1]).any()
+        if self.layered_weights:
+            self.fan_weight = self.doubles(fan_weight, entries * layers)
+        else:
+            self.fan_weight = self.doubles(fan_weight[:, 0].copy(), entries)
         self.lifted = self.integers(lifted, self.nodes, -1, len(lift))
         self.lift = self.doubles(lift, len(lift) * layers)
-        self.per_height_above = self.doubles(per_height_above, cells)
-        self.per_height_below = self.doubles(per_height_below, cells)
+        touches = np.zeros(columns, dtype=bool)
+        touches[fan_column[np.repeat(lifted >= 0, np.diff(fan_start))]] = True
+        rows = np.flatnonzero(touches[:faces])
+        self.height_row = self.integers(np.cumsum(touches[:faces]) - 1, faces, -1, len(rows))
+        self.per_height_above = self.doubles(per_height_above[rows], len(rows) * layers)
+        self.per_height_below = self.doubles(per_height_below[rows], len(rows) * layers)
         self.corner_start = self.integers(corner_start, faces + 1, 0, corners + 1)
         self.corner_node = self.integers(corner_node, corners, 0, self.nodes)
         self.corner_gradient = self.doubles(corner_gradient, 2 * corners)
         self.tilt = self.doubles(tilt, 4 * cells)
-        self.rise_weight = self.doubles(rise_weight, 2 * cells)
+        if (rise_weight != rise_weight[0]).any():
+            self.rise_weight, self.rise_stride = self.doubles(rise_weight, 2 * cells), 2 * layers
+        else:
+            self.rise_weight = self.doubles(rise_weight[0].copy(), 2 * layers)
         self.offset = self.zeros(2 * cells)
         self.trust_by_own = self.zeros(cells)
         self.trust_by_ring = self.zeros(cells)
@@ -150,8 +161,8 @@ cdef class CrossTerms(Team):
     cdef void find_rise(self, index face, Reconstruction* field, const double* drive, const double* upper_share,
                         const double* offset) noexcept nogil:
         """The vertical derivative in each cell, from the driving heads at its top and bottom."""
-        cdef index cell = face * self.layers
-        rise_of(self.layers, self.rise_weight + 2 * cell, drive, upper_share, offset, field.rise + cell)
+        rise_of(self.layers, self.rise_weight + face * self.rise_stride, drive, upper_share, offset,
+                field.rise + face * self.layers)
 
 
 cdef vector_loop judge_columns(CrossTerms self, Part part) noexcept nogil:
@@ -202,21 +213,24 @@ cdef vector_loop interpolate_nodes(CrossTerms self, Part part) noexcept nogil:
 
 cdef inline void interpolate_node(CrossTerms self, index n, index node, Reconstruction* field) noexcept nogil:
     cdef index start = self.fan_start[node], count = self.fan_start[node + 1] - start
-    cdef index entry, k, cell
+    cdef index entry, k, cell, row
     cdef double* out = field.node_head + node * n
     cdef const double* head = field.head
     cdef const double* lift
-    weighted_sum(n, count, self.fan_column + start, self.fan_weight + start * n, head, out)
+    if self.layered_weights:
+        weighted_sum(n, count, self.fan_column + start, self.fan_weight + start * n, True, head, out)
+    else:
+        weighted_sum(n, count, self.fan_column + start, self.fan_weight + start, False, head, out)
     if self.damped or field == &self.state:
         mean_of_rows(n, count, self.fan_column + start, field.resistance, field.node_resistance + node * n)
-    if self.lifted[node] < 0:
+    if n == 1 or self.lifted[node] < 0:
         return
     # The weights give the head at their own mean elevation; climb from there to the vertex.
     lift = self.lift + self.lifted[node] * n
     for entry in range(start, start + count):
         if self.fan_column[entry] < self.faces:
-            cell = self.fan_column[entry] * n
+            cell, row = self.fan_column[entry] * n, self.height_row[self.fan_column[entry]] * n
             for k in range(1, n):
-                out[k] += lift[k] * self.per_height_above[cell + k] * (head[cell + k - 1] - head[cell + k])
+                out[k] += lift[k] * self.per_height_above[row + k] * (head[cell + k - 1] - head[cell + k])
             for k in range(n - 1):
-                out[k] += lift[k] * self.per_height_below[cell + k] * (head[cell + k] - head[cell + k + 1])
+                out[k] += lift[k] * self.per_height_below[row + k] * (head[cell + k] - head[cell + k + 1])

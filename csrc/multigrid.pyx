@@ -7,7 +7,7 @@ and by Jacobi between them, so the result does not depend on the number of threa
 
 import numpy as np
 
-from pyihm._kernels.arrays cimport Owner, borrow, output, vector_loop
+from pyihm._kernels.arrays cimport AHEAD, Owner, borrow, fetch_row, output, vector_loop
 from pyihm._kernels.storage cimport add_storage
 from pyihm._kernels.team cimport Part, Pass
 
@@ -19,7 +19,7 @@ cpdef enum:
 # Stiffness is how far a column follows when all its neighbours move by one.
 # Above these anywhere, it takes a second sweep and a coarser level. Without that level, the second sweep passes over
 # the columns that are loose.
-cdef double LOOSE = float(__import__("os").environ.get("LOOSE", 0.02))
+cdef double LOOSE = 0.02
 cdef double COUPLED = 0.1
 cdef double STIFF = 0.8
 
@@ -198,11 +198,26 @@ cdef inline void store_column(Level self, index n, index at, const double* sidew
         self.matrix.own[at + k] += losing[k] * per_gamma
 
 
+cdef inline void fetch_unfactored(Level self, index n, index face) noexcept nogil:
+    cdef index entry
+    for entry in range(self.side_start[face], self.side_start[face + 1]):
+        if self.across[entry] > face:
+            fetch_row(self.matrix.lateral + (self.sides[entry] >> 1) * 2 * n, 2 * n)
+    fetch_row(self.matrix.own + face * n, n)
+    fetch_row(self.matrix.down + face * n, n)
+    fetch_row(self.matrix.up + face * n, n)
+    if self.storage != NULL:
+        fetch_row(self.storage.capacity + face * n, n)
+        fetch_row(self.storage.least + face * n, n)
+
+
 cdef inline void factor_column(Level self, index n, index face, double* scratch) noexcept nogil:
     cdef index at = face * n, entry, k
     cdef double* loss = scratch
     cdef double* pull = scratch + n
     cdef double carried = 0.0, pulled = 0.0, per_pivot, down, up, stiffness = 0.0
+    if n > 3 and face + AHEAD < self.faces:
+        fetch_unfactored(self, n, face + AHEAD)
     fill(2 * n, NULL, scratch)
     for entry in range(self.side_start[face], self.side_start[face + 1]):
         add_sides(n, self.matrix.lateral + self.sides[entry] * n, self.matrix.lateral + (self.sides[entry] ^ 1) * n,
@@ -267,6 +282,19 @@ cdef vector_loop sweep_blocks(Level self, Part part) noexcept nogil:
             sweep_block(self, self.height, block, part.given, part.out)
 
 
+cdef inline void fetch_column(Level self, index n, index face, index first, const double* right,
+                              const double* new) noexcept nogil:
+    cdef index entry
+    for entry in range(self.side_start[face], self.side_start[face + 1]):
+        if self.old != NULL or first <= self.across[entry] < face:
+            fetch_row(self.matrix.lateral + (self.sides[entry] ^ 1) * n, n)
+    fetch_row(right + face * n, n)
+    fetch_row(new + face * n, n)
+    fetch_row(self.per_pivot + face * n, n)
+    fetch_row(self.carry_down + face * n, n)
+    fetch_row(self.carry_up + face * n, n)
+
+
 cdef inline void sweep_block(Level self, index n, index block, const double* right, double* new) noexcept nogil:
     """Solve each column. Neighbours in [begin, end) are already new; an old guess of NULL stands for zero."""
     cdef index first = block * BLOCK, last = min(first + BLOCK, self.faces), step, face, begin, end, at, entry, other
@@ -277,6 +305,8 @@ cdef inline void sweep_block(Level self, index n, index block, const double* rig
         if not (self.forward or self.stiff) and self.stiffness[face] < LOOSE:
             fill(n, self.old + at, new + at)
             continue
+        if n > 3 and step + AHEAD < last - first:
+            fetch_column(self, n, face + AHEAD if self.forward else face - AHEAD, first, right, new)
         fill(n, right + at, new + at)
         for entry in range(self.side_start[face], self.side_start[face + 1]):
             other = self.across[entry]

@@ -8,7 +8,9 @@ result does not depend on the number of threads.
 
 cimport cython
 
-from pyihm._kernels.arrays cimport index, output, vector_loop
+import numpy as np
+
+from pyihm._kernels.arrays cimport AHEAD, fetch_row, index, output, vector_loop
 from pyihm._kernels.cross_terms cimport CrossTerms, Reconstruction
 from pyihm._kernels.darcy cimport FaceFlow, face_flow, flow_between_soils, flow_in_soil_of
 from pyihm._kernels.exchange cimport exchange_flow
@@ -40,6 +42,13 @@ cdef inline void record(Flows flows, index at, double conductance, FaceFlow flow
     flows.by_drive[at] = conductance * flow.drive
 
 
+cdef inline void fetch_flows(Flows flows, index at, index n) noexcept nogil:
+    fetch_row(flows.value + at, n)
+    fetch_row(flows.first + at, n)
+    fetch_row(flows.second + at, n)
+    fetch_row(flows.by_drive + at, n)
+
+
 cdef inline void flows_between(index count, double allowance, const double* conductance, const double* drive,
                                const double* pressure1, const double* kr1, const double* slope1,
                                const double* pressure2, const double* kr2, const double* slope2,
@@ -59,7 +68,8 @@ cdef inline void lateral_cross(index n, const double* skew, const double* start,
                                const double* trust1, const double* trust2, output out) noexcept nogil:
     cdef index k
     for k in range(n):
-        out[k] = trust1[k] * trust2[k] * (skew[k] * (end[k] - start[k]) + climb[k] * (rise1[k] + rise2[k]))
+        out[k] = trust1[k] * trust2[k] * ((skew[k] * (end[k] - start[k]) if skew else 0.0)
+                                          + (climb[k] * (rise1[k] + rise2[k]) if climb else 0.0))
 
 
 cdef inline void vary_flows(index count, Flows flows, index at, const double* v1, const double* v2,
@@ -76,7 +86,7 @@ cdef inline void gather(index n, index count, const int* sides, const double* fl
     cdef const double* row
     for entry in range(count):
         row = flow + (sides[entry] >> 1) * n
-        sign = 1.0 if sides[entry] & 1 else -1.0
+        sign = 2 * (sides[entry] & 1) - 1
         for k in range(n):
             out[k] += sign * row[k]
 
@@ -111,10 +121,10 @@ cdef class Richards(Term):
     # Vertical faces: [edge, layer], inner edges first
     cdef const int* edge_columns
     cdef const int* edge_nodes
-    cdef const int* mixed_edge
+    cdef const int* mixed_edge  # [inner edge]: its row of `first_share`, or -1 if both sides share their curves
     cdef const double* lateral_conductance
     cdef const double* first_share
-    cdef const double* skew
+    cdef const double* skew  # NULL if it is 0 everywhere, as is `climb`
     cdef const double* climb
     cdef const int* side_start  # [face + 1]
     cdef const int* sides  # 2 * edge + side
@@ -135,7 +145,7 @@ cdef class Richards(Term):
                  climb, side_start, sides, side_condition, side_value, lateral_flow):
         Term.__init__(self, soil.faces, soil.height, soil.edges, soil.threads)
         cdef index n = soil.layers, faces = soil.faces, edges = len(edge_columns), ghosts = len(side_condition)
-        cdef index levels = faces * (n + 1), panels = edges * n
+        cdef index levels = faces * (n + 1), panels = edges * n, mixed = np.count_nonzero(mixed_edge)
         self.soil, self.cross, self.crossed = soil, cross, cross is not None
         self.layers, self.top, self.ghosts, self.inner_edges = n, soil.top, ghosts, edges - ghosts
         if self.crossed and (cross.faces, cross.columns, cross.layers) != (faces, faces + ghosts, n):
@@ -158,11 +168,13 @@ cdef class Richards(Term):
                               self.zeros(levels))
         self.edge_columns = self.integers(edge_columns, 2 * edges, 0, faces + ghosts)
         self.edge_nodes = self.integers(edge_nodes, 2 * edges, 0, cross.nodes if self.crossed else 2 ** 31 - 1)
-        self.mixed_edge = self.integers(mixed_edge, self.inner_edges, 0, 2)
+        self.mixed_edge = self.integers(np.cumsum(mixed_edge) * mixed_edge - 1, self.inner_edges, -1, mixed)
         self.lateral_conductance = self.doubles(lateral_conductance, panels)
-        self.first_share = self.doubles(first_share, panels)
-        self.skew = self.doubles(skew, panels)
-        self.climb = self.doubles(climb, panels)
+        self.first_share = self.doubles(first_share[np.flatnonzero(mixed_edge)], mixed * n)
+        if skew.any():
+            self.skew = self.doubles(skew, panels)
+        if climb.any():
+            self.climb = self.doubles(climb, panels)
         self.side_start = self.integers(side_start, faces + 1, 0, len(sides) + 1)
         self.sides = self.integers(sides, len(sides), 0, 2 * edges)
         self.side_condition = self.integers(side_condition, ghosts * n, 0, EXCHANGE)
@@ -191,7 +203,7 @@ cdef class Richards(Term):
     cdef void tangent(self, const double* v, double* out) noexcept nogil:
         cdef index ghost
         if not self.crossed:
-            self.spread(<Pass>vary_two_point, self.faces, v, out)
+            self.two_point_tangent(v, out)
             return
         self.spread(<Pass>load_changes, self.faces, v, NULL)
         for ghost in range(self.ghosts):
@@ -203,9 +215,16 @@ cdef class Richards(Term):
 
     cdef void rough_tangent(self, const double* v, double* out, double negligible) noexcept nogil:
         if self.crookedness < negligible:
-            self.spread(<Pass>vary_two_point, self.faces, v, out)
+            self.two_point_tangent(v, out)
         else:
             self.tangent(v, out)
+
+    cdef void two_point_tangent(self, const double* v, double* out) noexcept nogil:
+        if self.has_vertical:
+            self.spread(<Pass>vary_two_point, self.faces, v, out)
+        else:
+            self.spread(<Pass>vary_single_edges, self.inner_edges + self.ghosts, v, self.lateral_change)
+            self.spread(<Pass>gather_lateral, self.faces, self.lateral_change, out)
 
     cdef void couple(self, Couplings* matrix) noexcept nogil:
         cdef index n = self.layers, edge, slot, k
@@ -354,9 +373,42 @@ cdef class Richards(Term):
 
     cdef inline void edge_cross_terms(self, index n, index edge, Reconstruction* field, double* out) noexcept nogil:
         cdef index one = self.edge_columns[2 * edge] * n, two = self.edge_columns[2 * edge + 1] * n
-        lateral_cross(n, self.skew + edge * n, field.node_head + self.edge_nodes[2 * edge] * n,
-                      field.node_head + self.edge_nodes[2 * edge + 1] * n, self.climb + edge * n, field.rise + one,
-                      field.rise + two, self.cross.state.trust + one, self.cross.state.trust + two, out)
+        cdef const double* skew = self.skew + edge * n if self.skew else NULL
+        cdef const double* climb = self.climb + edge * n if self.climb else NULL
+        lateral_cross(n, skew, field.node_head + self.edge_nodes[2 * edge] * n,
+                      field.node_head + self.edge_nodes[2 * edge + 1] * n, climb, field.rise + one, field.rise + two,
+                      self.cross.state.trust + one, self.cross.state.trust + two, out)
+
+    cdef inline void fetch_edge(self, index n, index edge, const double* u) noexcept nogil:
+        cdef index face = max(self.edge_columns[2 * edge], self.edge_columns[2 * edge + 1])
+        fetch_flows(self.lateral, edge * n, n)
+        fetch_row(self.lateral_conductance + edge * n, n)
+        fetch_row(self.lateral_cross_terms + edge * n, n)
+        fetch_row(u + face * self.height, n)
+        fetch_row(self.elevation + face * n, n)
+        fetch_row(self.soil.kr + face * n, n)
+        fetch_row(self.soil.kr_slope + face * n, n)
+        if self.skew:
+            fetch_row(self.skew + edge * n, n)
+        if self.climb:
+            fetch_row(self.climb + edge * n, n)
+            fetch_row(self.cross.state.rise + face * n, n)
+            fetch_row(self.cross.state.trust + face * n, n)
+
+    cdef inline void fetch_column(self, index n, index face, const double* u, const double* inflow) noexcept nogil:
+        fetch_flows(self.vertical, face * (n + 1), n)
+        fetch_row(self.vertical_conductance + face * (n + 1), n)
+        fetch_row(u + face * self.height, n)
+        fetch_row(inflow + face * self.height, n)
+        fetch_row(self.elevation + face * n, n)
+        fetch_row(self.soil.kr + face * n, n)
+        fetch_row(self.soil.kr_slope + face * n, n)
+        if self.tilted:
+            fetch_row(self.upper_share + face * (n + 1), n)
+            fetch_row(self.cross.tilt + 4 * face * n, 4 * n)
+            fetch_row(self.cross.offset + 2 * face * n, 2 * n)
+            fetch_row(self.cross.state.trust + face * n, n)
+            fetch_row(self.cross.state.rise + face * n, n)
 
     cdef void evaluate_edge(self, index n, index edge, const double* u, double* drive) noexcept nogil:
         cdef index at = edge * n, k
@@ -376,11 +428,12 @@ cdef class Richards(Term):
         flows_between(n, self.allowance, self.lateral_conductance + at, drive, pressure1, self.soil.kr + one,
                       self.soil.kr_slope + one, pressure2, kr2, slope2, self.lateral.value + at,
                       self.lateral.first + at, self.lateral.second + at, self.lateral.by_drive + at)
-        if edge < self.inner_edges and self.mixed_edge[edge]:
+        if edge < self.inner_edges and self.mixed_edge[edge] >= 0:
             for k in range(n):
                 if self.curve[one + k] != self.curve[two + k]:
                     record(self.lateral, at + k, self.lateral_conductance[at + k],
-                           flow_between_soils(self.soil, one + k, two + k, self.first_share[at + k], drive[k],
+                           flow_between_soils(self.soil, one + k, two + k,
+                                              self.first_share[self.mixed_edge[edge] * n + k], drive[k],
                                               pressure1[k], pressure2[k], self.allowance))
 
     cdef void vary_edge(self, index n, index edge, const double* v, double* cross) noexcept nogil:
@@ -402,6 +455,10 @@ cdef class Richards(Term):
         cdef const double* v1
         cdef const double* v2
         cdef double sign
+        if n > 3 and face + AHEAD < self.faces:
+            for entry in range(self.side_start[face + AHEAD], self.side_start[face + AHEAD + 1]):
+                fetch_row(self.lateral.first + (self.sides[entry] >> 1) * n, n)
+                fetch_row(self.lateral.second + (self.sides[entry] >> 1) * n, n)
         for entry in range(self.side_start[face], self.side_start[face + 1]):
             edge, sign = self.sides[entry] >> 1, 1.0 if self.sides[entry] & 1 else -1.0
             v1, v2 = v + self.edge_columns[2 * edge] * self.height + self.top, self.second_of(edge, v)
@@ -437,6 +494,7 @@ cdef vector_loop evaluate_columns(Richards self, Part part) noexcept nogil:
         if self.layers == 1:
             self.evaluate_column(1, face, part.given, part.out, scratch)
         else:
+            self.fetch_column(self.layers, face + AHEAD, part.given, part.out)
             self.evaluate_column(self.layers, face, part.given, part.out, scratch)
 
 
@@ -448,6 +506,8 @@ cdef vector_loop evaluate_edges(Richards self, Part part) noexcept nogil:
         if self.layers == 1:
             self.evaluate_edge(1, edge, part.given, &drive)
         else:
+            if edge + 2 * AHEAD < self.inner_edges:
+                self.fetch_edge(self.layers, edge + 2 * AHEAD, part.given)
             self.evaluate_edge(self.layers, edge, part.given, scratch)
 
 
@@ -481,13 +541,19 @@ cdef vector_loop vary_edges(Richards self, Part part) noexcept nogil:
             self.vary_edge(self.layers, edge, part.given, scratch)
 
 
+cdef vector_loop vary_single_edges(Richards self, Part part) noexcept nogil:
+    cdef index edge
+    for edge in range(part.begin, part.end):
+        part.out[edge] = (self.lateral.first[edge] * part.given[self.edge_columns[2 * edge] * self.height + self.top]
+                          - self.lateral.second[edge] * self.second_of(edge, part.given)[0])
+
+
 cdef vector_loop vary_two_point(Richards self, Part part) noexcept nogil:
     cdef double* scratch = self.scratch + part.thread * self.scratch_size
     cdef index face
     for face in range(part.begin, part.end):
         if self.layers == 1:
-            if self.has_vertical:
-                self.vary_column(1, face, part.given, part.out, scratch, False)
+            self.vary_column(1, face, part.given, part.out, scratch, False)
             self.vary_sides(1, face, part.given, part.out + face * self.height + self.top)
         else:
             self.vary_column(self.layers, face, part.given, part.out, scratch, False)

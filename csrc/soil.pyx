@@ -4,7 +4,7 @@ from libc.math cimport asinh, fabs, sinh
 
 import numpy as np
 
-from pyihm._kernels.arrays cimport borrow
+from pyihm._kernels.arrays cimport borrow, vector_loop
 from pyihm._kernels.team cimport Part, Pass
 
 # A Newton update below this share of the suction is applied as it is: M is straight enough there.
@@ -159,7 +159,7 @@ cdef class SoilWater(SoilCells):
         self.spread(<Pass>invert_columns, self.faces, water, u)
 
 
-cdef void fill_water(SoilWater self, Part part, bint with_kr) noexcept nogil:
+cdef inline void fill_water(SoilWater self, Part part, bint with_kr) noexcept nogil:
     cdef index face, layer, slot, cell
     cdef CurvePoint point
     cdef Sloped held
@@ -173,15 +173,15 @@ cdef void fill_water(SoilWater self, Part part, bint with_kr) noexcept nogil:
                 self.kr[cell], self.kr_slope[cell] = point.kr, 0.0 if self.lagging else point.kr_slope
 
 
-cdef void hold_columns(SoilWater self, Part part) noexcept nogil:
+cdef vector_loop hold_columns(SoilWater self, Part part) noexcept nogil:
     fill_water(self, part, False)
 
 
-cdef void evaluate_columns(SoilWater self, Part part) noexcept nogil:
+cdef vector_loop evaluate_columns(SoilWater self, Part part) noexcept nogil:
     fill_water(self, part, True)
 
 
-cdef void settle_columns(SoilWater self, Part part) noexcept nogil:
+cdef vector_loop settle_columns(SoilWater self, Part part) noexcept nogil:
     cdef index face, layer, slot, cell
     for face in range(part.begin, part.end):
         for layer in range(self.layers):
@@ -191,7 +191,7 @@ cdef void settle_columns(SoilWater self, Part part) noexcept nogil:
                                              self.third[slot])
 
 
-cdef void invert_columns(SoilWater self, Part part) noexcept nogil:
+cdef vector_loop invert_columns(SoilWater self, Part part) noexcept nogil:
     cdef index face, layer, slot, cell
     for face in range(part.begin, part.end):
         for layer in range(self.layers):

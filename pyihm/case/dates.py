@@ -6,6 +6,10 @@ from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from functools import cache
 
+import numpy as np
+
+from pyihm.arrays import Floats
+
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {name[:length]: i for i, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, 9)}
 _DAYS = [
@@ -24,7 +28,8 @@ _CLOCK = re.compile(
     r"(?:(?P<half>[AP])\.?M\.?)?\s*(?P<zone>(?:Z|UTC|GMT)?(?:(?P<hours>[-+]\d\d?)(?::?(?P<minutes>\d\d))?)?)",
     re.IGNORECASE,
 )
-_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d)?)?")
+_PLAIN_ISO = re.compile(r"0000-00-00(?:[T ]00:00(?::00)?)?")
+_ALL_ZEROS = str.maketrans("123456789", "0" * 9)
 
 
 class BadDate(ValueError):
@@ -78,9 +83,6 @@ def _time_of_day(text: str) -> tuple[timedelta, bool]:
 
 def read_dates(cells: Sequence[str], near: int = 2000) -> list[datetime]:
     """A column is read as a whole, as one date may settle the order of the rest. Short years lie `near` that one."""
-    if all(map(_PLAIN_ISO.fullmatch, cells)):
-        with suppress(ValueError):
-            return list(map(datetime.fromisoformat, cells))
     days = list(map(_day_of, cells))
     day_first, time_of_day = _day_comes_first(cells, days), cache(_time_of_day)
     midnights: dict[str, datetime] = {}
@@ -99,3 +101,11 @@ def read_dates(cells: Sequence[str], near: int = 2000) -> list[datetime]:
         if len(zones) > 1:
             raise BadDate(row, f"of {cells[0]!r} and {cell!r} only one has a time zone; give all times one, or none")
     return moments
+
+
+def seconds_since(start: datetime, cells: Sequence[str]) -> Floats:
+    """Of a column of dates. NumPy reads the plainest ones, many times as fast."""
+    if all(map(_PLAIN_ISO.fullmatch, set("\n".join(cells).translate(_ALL_ZEROS).split("\n")))):
+        with suppress(ValueError):
+            return (np.array(cells, dtype="datetime64[us]") - np.datetime64(start)) / np.timedelta64(1, "s")
+    return np.array([(moment - start).total_seconds() for moment in read_dates(cells, start.year)])

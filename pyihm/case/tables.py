@@ -3,17 +3,18 @@
 import csv
 import math
 import re
+from bisect import bisect_right
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import zip_longest
+from itertools import compress, count, repeat, zip_longest
 from pathlib import Path
 
 import numpy as np
 
-from pyihm.arrays import Floats, Mask
-from pyihm.case.dates import BadDate, is_date, read_dates
+from pyihm.arrays import Floats, Integers, Mask
+from pyihm.case.dates import BadDate, is_date, seconds_since
 from pyihm.case.problems import BadValue, suggest
 from pyihm.case.text import COMMENT, read_text
 from pyihm.case.units import TIME, UNITS
@@ -50,7 +51,7 @@ def to_number(cell: str) -> float:
 class Table:
     path: Path
     header: list[str]
-    lines: list[int]
+    lines: Integers
     columns: list[Sequence[str]]
     time_heading: str  # with what stands under it in a row of units
     _times: dict[datetime | None, Floats] = field(default_factory=dict)
@@ -111,7 +112,7 @@ class Table:
             raise self.fault(0, "the times are dates, so the case needs time.start")
         if len(self.columns) > 1 and re.match(r"\s*\d\d?:\d\d", self.columns[1][0]):  # the time of day, on its own
             cells[:] = (f"{day} {clock.strip()}" for day, clock in zip(cells, self.columns[1]))
-        return np.array([(moment - start).total_seconds() for moment in read_dates(cells, start.year)])
+        return seconds_since(start, cells)
 
     def _counted(self, start: datetime | None) -> Floats:
         """Seconds, unless the heading names another unit, as `time_min`, `time (h)` and `days since 2020-01-01` do."""
@@ -136,9 +137,11 @@ def _split(line: str, separator: str) -> list[str]:
 
 def read_table(path: Path, column: str) -> Table:
     """The rows below the line that names `column`. Letter case and spaces in the header do not matter."""
-    lines = read_text(path).split("\n")
-    filled = [number for number, line in enumerate(lines) if line.strip(' \t,;|"\xa0')]
-    plain = [number for number in filled if "#" not in lines[number] or not COMMENT.match(lines[number].lstrip())]
+    text = read_text(path)
+    lines = text.split("\n")
+    filled = plain = list(compress(count(), map(str.strip, lines, repeat(' \t,;|"\xa0'))))
+    if "#" in text:
+        plain = [number for number in filled if "#" not in lines[number] or not COMMENT.match(lines[number].lstrip())]
     comments = [number for number in filled[:_LONGEST_PREAMBLE] if plain and number < plain[0]]
     seen: set[str] = set()
     try:
@@ -152,7 +155,7 @@ def read_table(path: Path, column: str) -> Table:
                             seen.update(header if number in plain[:3] else ())
                             if _plain(column) in header:
                                 _refuse_second_header(path, lines, number, plain)
-                                return _table(path, header, lines, [n for n in plain if n > number], separator)
+                                return _table(path, header, lines, plain[bisect_right(plain, number) :], separator)
     except csv.Error as error:
         raise BadValue(f"{path}: {error}") from None
     names = sorted(name for name in seen if re.match(r"[^\W\d]", name))
@@ -171,10 +174,10 @@ def _table(path: Path, header: list[str], lines: list[str], body: list[int], sep
         units.append(_split(lines[body.pop(0)], separator))
     if not body:
         raise BadValue(f"{path} has no rows below its header")
-    rows = [lines[number] for number in body]
+    rows = list(map(lines.__getitem__, body))
     whole, width = separator.join(rows), rows[0].count(separator) + 1
     columns: list[Sequence[str]]
-    if separator != " " and '"' not in whole and all(row.count(separator) == width - 1 for row in rows):
+    if separator != " " and '"' not in whole and len(set(map(str.count, rows, repeat(separator)))) == 1:
         cells = whole.split(separator)  # one list, as one for each row takes several times as long
         columns = [cells[at::width] for at in range(width)]
     else:
@@ -192,12 +195,12 @@ def _table(path: Path, header: list[str], lines: list[str], body: list[int], sep
         header = header[:-1]
     for row, extra in enumerate(zip(*columns[len(header) :])):
         if "".join(extra).strip():
-            count = len(_split(rows[row], separator))
-            raise BadValue(f"{path}, line {body[row] + 1}: the row has {count} cells and the header {len(header)}")
+            found = len(_split(rows[row], separator))
+            raise BadValue(f"{path}, line {body[row] + 1}: the row has {found} cells and the header {len(header)}")
     first = _time_column(header, columns)
     heading = " ".join([header[first], *(_plain(cells[first]) for cells in units if first < len(cells))])
     order = [*range(first, len(header)), *range(first)]
-    return Table(path, [header[at] for at in order], [n + 1 for n in body], [columns[at] for at in order], heading)
+    return Table(path, [header[at] for at in order], np.array(body) + 1, [columns[at] for at in order], heading)
 
 
 def _is_value(cell: str) -> bool:

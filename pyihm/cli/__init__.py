@@ -1,6 +1,8 @@
 """The `pyihm` command. Each module here adds its commands, and imports what they need only when they run."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -29,6 +31,9 @@ def _show_warning(message: Warning | str, *origin: Any, **more: Any) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if argv is None:  # the process is ours: spare it the search for garbage among the modules, as they load and unload
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     # Nothing here gains from threaded BLAS, and its idle threads would spin beside ours.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     parser = _parser()

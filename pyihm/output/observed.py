@@ -143,7 +143,7 @@ def _read(path: Path, column: str, start: datetime | None) -> tuple[Floats, Floa
         raise BadValue(f"{path}: the first column must be the time, and '{column}' a later one")
     rows = [row for row, cell in enumerate(table.columns[at]) if cell.strip().casefold() not in _GAPS]
     columns: list[Sequence[str]] = [[cells[row] for row in rows] for cells in table.columns]
-    values = replace(table, lines=[table.lines[row] for row in rows], columns=columns).numbers(column)
+    values = replace(table, lines=table.lines[rows], columns=columns).numbers(column)
     if not (real := ~marks_no_data(values)).any():
         raise BadValue(f"{path} has no values in column '{column}'")
     return times[rows][real], values[real]
