@@ -7,7 +7,8 @@ and by Jacobi between them, so the result does not depend on the number of threa
 
 import numpy as np
 
-from pyihm._kernels.arrays cimport AHEAD, Owner, borrow, fetch_row, output, vector_loop
+from pyihm._kernels.arrays cimport Owner, borrow, output, vector_loop
+from pyihm._kernels.prefetch cimport AHEAD, fetch_row
 from pyihm._kernels.storage cimport add_storage
 from pyihm._kernels.team cimport Part, Pass
 
@@ -17,10 +18,8 @@ cpdef enum:
     LONGEST_ROW = 20  # of needles, in a tight group
 
 # Stiffness is how far a column follows when all its neighbours move by one.
-# Above these anywhere, it takes a second sweep and a coarser level. Without that level, the second sweep passes over
-# the columns that are loose.
-cdef double LOOSE = 0.02
-cdef double COUPLED = 0.1
+# Above the first of these it takes a second sweep. If any column is above the second, all take a coarser level.
+cdef double COUPLED = 0.2
 cdef double STIFF = 0.8
 
 
@@ -302,7 +301,7 @@ cdef inline void sweep_block(Level self, index n, index block, const double* rig
     for step in range(last - first):
         face = first + step if self.forward else last - 1 - step
         begin, end, at = first if self.forward else face + 1, face if self.forward else last, face * n
-        if not (self.forward or self.stiff) and self.stiffness[face] < LOOSE:
+        if not (self.forward or self.stiff) and self.stiffness[face] <= COUPLED:
             fill(n, self.old + at, new + at)
             continue
         if n > 3 and step + AHEAD < last - first:

@@ -10,10 +10,11 @@ cimport cython
 
 import numpy as np
 
-from pyihm._kernels.arrays cimport AHEAD, fetch_row, index, output, vector_loop
+from pyihm._kernels.arrays cimport index, output, vector_loop
 from pyihm._kernels.cross_terms cimport CrossTerms, Reconstruction
 from pyihm._kernels.darcy cimport FaceFlow, face_flow, flow_between_soils, flow_in_soil_of
 from pyihm._kernels.exchange cimport exchange_flow
+from pyihm._kernels.prefetch cimport AHEAD, fetch_row
 from pyihm._kernels.soil cimport SoilCells
 from pyihm._kernels.team cimport Part, Pass
 from pyihm._kernels.term cimport Couplings, Term
@@ -494,7 +495,8 @@ cdef vector_loop evaluate_columns(Richards self, Part part) noexcept nogil:
         if self.layers == 1:
             self.evaluate_column(1, face, part.given, part.out, scratch)
         else:
-            self.fetch_column(self.layers, face + AHEAD, part.given, part.out)
+            if face + AHEAD < self.faces:
+                self.fetch_column(self.layers, face + AHEAD, part.given, part.out)
             self.evaluate_column(self.layers, face, part.given, part.out, scratch)
 
 

@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Mapping
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -102,7 +103,7 @@ class Recorder:
         for row in self._table():
             folder.append_row(row.tolist())
         for frame in self._frames:
-            folder.append_frame(frame)
+            folder.append_frame(frame.items())
         self._folder = folder
 
     def reopen(self, folder: ResultsFolder, mark: Mapping[str, int]) -> None:
@@ -158,16 +159,14 @@ class Recorder:
             self._folder.append_row(row)
 
     def _add_frame(self, state: Snapshot) -> None:
-        frame: dict[str, Any] = {"time": state.time}
-        frame |= {
-            name: self._assembly.for_user(name, v)
-            for name, v in (self._system.read(self._system.variables, state) | self.timings(state)).items()
-        }
+        timings = self.timings(state)
+        variables = chain(self._system.read_in_turn(self._system.variables, state), timings.items())
+        frame = chain([("time", state.time)], ((name, self._assembly.for_user(name, v)) for name, v in variables))
         self._last_frame_time = state.time
         if self._folder:
             self._folder.append_frame(frame)
         else:
-            self._frames.append(frame)
+            self._frames.append(dict(frame))
 
     def finish(self, summary: Mapping[str, Any]) -> Results:
         mesh = partial(Topology, self._assembly.terrain.mesh.polygons, self._assembly.channel_nodes())

@@ -1,7 +1,7 @@
 """The contract between processes and solvers, d M(u)/dt = F(t, u), and the water budget."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -246,11 +246,15 @@ class System:
 
     def read(self, names: Iterable[str], state: Snapshot) -> dict[str, Floats]:
         """Variables of a state, as [face] or [face, layer]. At a jump, fluxes are those before it."""
-        names = list(names)
+        return dict(self.read_in_turn(list(names), state))
+
+    def read_in_turn(self, names: Sequence[str], state: Snapshot) -> Iterator[tuple[str, Floats]]:
+        """As `read`, for a caller that needs only one at a time and leaves the engine alone meanwhile."""
         if self._fluxes.keys() & names:
             self.force(max(np.nextafter(state.time, -np.inf), np.nextafter(0.0, 1.0)))
             self.engine.evaluate(state.u)
-        return {name: self._fluxes[name]() if name in self._fluxes else self._variables[name](state) for name in names}
+        for name in names:
+            yield name, self._fluxes[name]() if name in self._fluxes else self._variables[name](state)
 
     def start(self) -> Snapshot:
         """The state at 0 s."""

@@ -1,6 +1,5 @@
 """Collect the faults of a case, so that they are reported together."""
 
-import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -47,5 +46,7 @@ def warn(label: str, cause: str) -> None:
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The tail of a message about an unknown word."""
     choices = list(choices)
+    import difflib
+
     nearest = difflib.get_close_matches(word.lower(), choices, n=1, cutoff=0.6)
     return f"did you mean '{nearest[0]}'?" if nearest else f"expected one of: {', '.join(choices)}"

@@ -16,6 +16,8 @@ class Sampler:
     def __call__(self, time: float) -> Floats | float:
         if self._timeless:
             return self._values
+        if self._field.course:
+            return self._field.course(time)
         if self._uniform and isinstance(value := self._field.source(self._places, time), float):
             bounds = self._field.bounds
             if value > bounds.above and bounds.at_least <= value <= bounds.at_most and value - value == 0:

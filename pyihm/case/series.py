@@ -26,7 +26,7 @@ from pyihm.case.kinds import (
 from pyihm.case.problems import BadValue
 from pyihm.case.tables import marks_no_data
 from pyihm.case.units import Dimension
-from pyihm.case.values import Bounds, Field, Places, from_record
+from pyihm.case.values import Bounds, Field, Places, course_of, from_record
 
 
 def _listed_record(rows: Any, context: Context, dimension: Dimension, bounds: Bounds) -> tuple[Floats, Any]:
@@ -107,6 +107,7 @@ def _from_stations(stations: Any, context: Context, kind: Kind) -> Field:
     return replace(
         fields[0],
         source=source,
+        course=None,
         breakpoints=np.concatenate([field.breakpoints for field in fields]),
         largest=max(field.largest for field in fields),
         varies=any(field.varies for field in fields),
@@ -169,7 +170,8 @@ def series(dimension: Dimension, gentle: bool = False, **limits: float) -> Kind:
                 np.diff(table, axis=0, append=table[-1:]) / np.diff(times, append=np.inf)[:, None] if linear else table
             )
             changes[1:] = np.diff(course, axis=0).any(axis=1)
-        source = record = from_record(times, values, linear, before=0.0 if dimension.time < 0 and not gentle else None)
+        before = 0.0 if dimension.time < 0 and not gentle else None
+        source = record = from_record(times, values, linear, before)
         if sites is not None:
             nearest = _nearest(sites)
 
@@ -178,6 +180,8 @@ def series(dimension: Dimension, gentle: bool = False, **limits: float) -> Kind:
 
         largest = np.abs(values).max() if isinstance(values, np.ndarray) else max(entry.largest for entry in values)
         field = Field(context.label, source, bounds, varies=linear, largest=largest)
+        if isinstance(values, np.ndarray) and values.ndim == 1 and (before is None or bounds.admits(before)):
+            field.course = course_of(times, values, linear, before)
         if gentle and linear and len(times) > 2:
             return replace(field, longest_step=float(np.median(np.diff(times))))
         return replace(field, breakpoints=times[changes])

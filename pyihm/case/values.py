@@ -4,7 +4,7 @@ import inspect
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -70,6 +70,7 @@ class Field:
     varies: bool = False  # in time, between breakpoints
     longest_step: float = np.inf  # that can follow it, where it has bends but no breakpoints
     raster: Any = None  # that it samples
+    course: Callable[[float], float] | None = None  # the same as `source`, if that is uniform and within bounds
     unforeseeable: bool = False  # it may jump at times that are not listed
 
     def sample(self, places: Places, time: float = 0.0) -> Floats:
@@ -147,16 +148,33 @@ def from_array(values: Floats) -> Source:
     return source
 
 
+def course_of(times: Floats, values: Floats, linear: bool, before: float | None) -> Callable[[float], float]:
+    """`from_record` for plain numbers, which a run asks for at every step."""
+    # A memoryview gives Python's own floats, which are far quicker one at a time.
+    moments, numbers = (cast(Sequence[float], np.ascontiguousarray(part, dtype=float).data) for part in (times, values))
+    last_sloping = len(times) - 2 if linear else -1
+
+    def course(time: float) -> float:
+        row = bisect_right(moments, time) - 1
+        if row < 0:
+            return numbers[0] if before is None else before
+        if row > last_sloping:
+            return numbers[row]
+        share = (time - moments[row]) / (moments[row + 1] - moments[row])
+        return (1 - share) * numbers[row] + share * numbers[row + 1]
+
+    return course
+
+
 def from_record(times: Floats, values: Sequence[Any] | Floats, linear: bool, before: float | None) -> Source:
     """Numbers or fields at increasing times. Before the first: `before`, or else the first value."""
-    # A memoryview gives Python's own floats, which are far quicker one at a time.
-    moments: Any = np.ascontiguousarray(times, dtype=float).data
-    entries: Any = values
     if isinstance(values, np.ndarray) and values.ndim == 1:
-        entries = np.ascontiguousarray(values, dtype=float).data
+        course = course_of(times, values, linear, before)
+        return lambda places, time: course(time)
+    moments = times.tolist()
 
     def value(row: int, places: Places) -> Any:
-        entry = entries[row]
+        entry = values[row]
         return entry.sample(places) if isinstance(entry, Field) else entry
 
     def source(places: Places, time: float) -> Any:

@@ -8,7 +8,7 @@ import inspect
 import json
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -23,6 +23,7 @@ from pyihm.system import Snapshot, System
 
 # Adding an entry that has a default needs no new format. Changing the name or the meaning of one does.
 CHECKPOINT_FORMAT = 1
+BATCH = 100_000  # values
 _TYPES = {"f": "float64", "i": "int64", "b": "bool"}
 
 
@@ -92,8 +93,22 @@ def _unpack(item: Any, values: Floats, system: System) -> Any:
     return Snapshot(**{name: parts[name] for name in _parameters(Snapshot) if name in parts})
 
 
-def _checksum(tree: Any, values: Floats) -> str:
-    return f"{zlib.crc32(values.astype('<f8', copy=False).data, zlib.crc32(tree)):08x}"
+def _in_batches(arrays: Iterable[Any]) -> Iterator[Floats]:
+    """The arrays end to end. A call of the library for each would be slow, and a copy of them all large."""
+    batch, size = [np.empty(0)], 0
+    for array in arrays:
+        batch.append(np.ravel(array))
+        if (size := size + array.size) > BATCH:
+            yield np.concatenate(batch)
+            batch, size = batch[:1], 0
+    yield np.concatenate(batch)
+
+
+def _checksum(tree: Any, arrays: Iterable[Floats]) -> str:
+    checksum = zlib.crc32(tree)
+    for values in arrays:
+        checksum = zlib.crc32(values.astype("<f8", copy=False).data, checksum)
+    return f"{checksum:08x}"
 
 
 def write_checkpoint(path: Path, content: Mapping[str, Any], system: System) -> None:
@@ -102,7 +117,6 @@ def write_checkpoint(path: Path, content: Mapping[str, Any], system: System) -> 
 
     packer = _Packer(system)
     tree = json.dumps(packer.pack(content), separators=(",", ":")).encode()
-    values = np.concatenate([np.empty(0), *map(np.ravel, packer.arrays)])
     # Made in memory, so that the NetCDF library never meets a full disk.
     file = Dataset(path.name, "w", format="NETCDF3_64BIT_OFFSET", memory=1)
     file.set_fill_off()
@@ -110,13 +124,16 @@ def write_checkpoint(path: Path, content: Mapping[str, Any], system: System) -> 
         {
             "source": f"pyihm {__version__}",
             "pyihm_checkpoint_format": np.int32(CHECKPOINT_FORMAT),
-            "crc32": _checksum(tree, values),
+            "crc32": _checksum(tree, _in_batches(packer.arrays)),
         }
     )
     file.createDimension("character", len(tree))
-    file.createDimension("value", len(values))
+    file.createDimension("value", packer.size)
     file.createVariable("tree", "S1", ("character",))[:] = np.frombuffer(tree, "S1")
-    file.createVariable("values", "f8", ("value",))[:] = values
+    values, done = file.createVariable("values", "f8", ("value",)), 0
+    for batch in _in_batches(packer.arrays):
+        values[done : done + len(batch)] = batch
+        done += len(batch)
     write_whole(path, file.close())
 
 
@@ -135,7 +152,7 @@ class Checkpoint:
                         "upgrade pyihm"
                     )
                 tree, self._values = file["tree"][:].tobytes(), np.asarray(file["values"][:])
-                if file.crc32 != _checksum(tree, self._values):
+                if file.crc32 != _checksum(tree, [self._values]):
                     raise OSError("its checksum is wrong")
             self._entries = json.loads(tree)["dict"]
         except (OSError, RuntimeError, AttributeError, IndexError, UnicodeError) as error:

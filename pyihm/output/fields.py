@@ -14,6 +14,7 @@ from pyihm.mesh.plan import Polygons
 from pyihm.variables import GEOMETRY, TIMINGS, VARIABLES, Variable
 
 RESULTS_FORMAT = 1
+HEADER_ROOM = 12_000  # bytes
 DIMENSIONS = {"face": ("face",), "cell": ("layer", "face"), "channel": ("channel",)}
 
 
@@ -69,7 +70,10 @@ class FieldsWriter:
             "face_node_connectivity": "face_nodes",
             "face_dimension": "face",
         }
+        # Room for the header to grow into. Else the library moves all the data each time that something is declared.
+        file.setncattr("room", " " * HEADER_ROOM)
         self._declare("mesh", "i4", (), topology)
+        file.delncattr("room")
         connectivity = {"cf_role": "face_node_connectivity", "start_index": np.int32(0)}
         self._declare("face_nodes", "i4", ("face", "corner"), connectivity, fill_value=-1)
         for axis in "xy":
@@ -116,9 +120,9 @@ class FieldsWriter:
     def frames(self) -> int:
         return len(self._file.dimensions["time"])
 
-    def append(self, frame: Mapping[str, Any]) -> None:
+    def append(self, frame: Iterable[tuple[str, Any]]) -> None:
         record = self.frames
-        for name, values in frame.items():
+        for name, values in frame:
             if name in self._file.variables:  # a resumed file may be of an earlier release
                 self._file[name][... if name in TIMINGS else record] = values
         self._file.sync()

@@ -5,7 +5,7 @@ import json
 import os
 import shutil
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -137,7 +137,7 @@ class ResultsFolder:
     def append_row(self, row: Sequence[float]) -> None:
         self._append_line(",".join(map(repr, [row[column] for column in self._written] if self._written else row)))
 
-    def append_frame(self, frame: Mapping[str, Any]) -> None:
+    def append_frame(self, frame: Iterable[tuple[str, Any]]) -> None:
         with _writing(self.path / "fields.nc"):
             self.fields.append(frame)
 
