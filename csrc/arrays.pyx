@@ -1,6 +1,6 @@
 """Checked pointers into NumPy arrays."""
 
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
+from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 
 import numpy as np
 
@@ -22,9 +22,10 @@ cdef object INT32 = np.dtype(np.int32)
 
 cdef void* address(array, dtype, index size) except NULL:
     cdef Py_buffer view
-    if array.dtype != dtype or array.size != size:
+    found = array.dtype
+    if (found is not dtype and found != dtype) or array.size != size:
         raise ValueError(f"expected {size} values of type {dtype}, got {array.size} of type {array.dtype}")
-    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_WRITABLE)
+    PyObject_GetBuffer(array, &view, PyBUF_WRITABLE)  # without strides, so it must be contiguous
     cdef void* start = view.buf
     PyBuffer_Release(&view)
     return start

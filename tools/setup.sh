@@ -32,13 +32,15 @@ if [ ! -x .venv/bin/pip ]; then
     "$python" -m venv .venv
 fi
 . .venv/bin/activate
+# Modules are compiled as they are first used: most of those installed never are.
+unset PYTHONDONTWRITEBYTECODE
 
 # Build again only when the kernels, the packaging or the extras have changed.
 stamp=".venv/built-$( (echo "${EXTRAS:-}"; cat setup.py pyproject.toml csrc/*.pyx csrc/*.pxd) | cksum | cut -d' ' -f1)"
 if [ ! -e "$stamp" ] || ! pyihm --version >/dev/null 2>&1; then
     echo "Installing pyihm into .venv; compiling takes a few minutes."
     rm -f .venv/built-*
-    python -m pip install --quiet --disable-pip-version-check --editable ".${EXTRAS:+[$EXTRAS]}"
+    python -m pip install --quiet --disable-pip-version-check --no-compile --editable ".${EXTRAS:+[$EXTRAS]}"
     touch "$stamp"
 fi
 pyihm --version

@@ -3,7 +3,6 @@
 import errno
 import json
 import os
-import shutil
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -45,6 +44,8 @@ def _writing(path: Path) -> Iterator[None]:
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), str(path)) from None
     except RuntimeError as error:
+        import shutil
+
         code = next((code for code in errno.errorcode if os.strerror(code) == str(error)), None)
         if code is None and shutil.disk_usage(path.parent).free == 0:  # it reports only what follows from that
             code = errno.ENOSPC
