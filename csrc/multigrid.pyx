@@ -277,6 +277,8 @@ cdef vector_loop sweep_blocks(Level self, Part part) noexcept nogil:
             sweep_block(self, 1, block, part.given, part.out)
         elif self.height == 3:
             sweep_block(self, 3, block, part.given, part.out)
+        elif self.height == 2:
+            sweep_block(self, 2, block, part.given, part.out)
         else:
             sweep_block(self, self.height, block, part.given, part.out)
 
@@ -298,6 +300,8 @@ cdef inline void sweep_block(Level self, index n, index block, const double* rig
     """Solve each column. Neighbours in [begin, end) are already new; an old guess of NULL stands for zero."""
     cdef index first = block * BLOCK, last = min(first + BLOCK, self.faces), step, face, begin, end, at, entry, other
     cdef const double* values
+    cdef double short_column[3]  # stays in registers
+    cdef double* x
     for step in range(last - first):
         face = first + step if self.forward else last - 1 - step
         begin, end, at = first if self.forward else face + 1, face if self.forward else last, face * n
@@ -306,13 +310,16 @@ cdef inline void sweep_block(Level self, index n, index block, const double* rig
             continue
         if n > 3 and step + AHEAD < last - first:
             fetch_column(self, n, face + AHEAD if self.forward else face - AHEAD, first, right, new)
-        fill(n, right + at, new + at)
+        x = &short_column[0] if n <= 3 else new + at
+        fill(n, right + at, x)
         for entry in range(self.side_start[face], self.side_start[face + 1]):
             other = self.across[entry]
             values = <const double*>new if begin <= other < end else self.old
             if values != NULL:
-                add_product(n, self.matrix.lateral + (self.sides[entry] ^ 1) * n, values + other * n, new + at)
-        solve_column(n, self.per_pivot + at, self.carry_down + at, self.carry_up + at, new + at)
+                add_product(n, self.matrix.lateral + (self.sides[entry] ^ 1) * n, values + other * n, x)
+        solve_column(n, self.per_pivot + at, self.carry_down + at, self.carry_up + at, x)
+        if n <= 3:
+            fill(n, x, new + at)
 
 
 cdef vector_loop pass_down(Level self, Part part) noexcept nogil:
@@ -345,7 +352,10 @@ cdef inline void sum_residual(Level self, index n, index coarse_face, const doub
 cdef vector_loop pass_up(Level self, Part part) noexcept nogil:
     cdef index n = self.height, face
     for face in range(part.begin, part.end):
-        add(n, part.given + self.parent[face] * n, part.out + face * n)
+        if n == 3:
+            add(3, part.given + self.parent[face] * 3, part.out + face * 3)
+        else:
+            add(n, part.given + self.parent[face] * n, part.out + face * n)
 
 
 cdef vector_loop sum_children(Level self, Part part) noexcept nogil:

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from pyihm._kernels.richards import Condition, Richards
+from pyihm._kernels.heads import Condition, Heads
+from pyihm._kernels.lateral_flow import LateralFlow
 from pyihm._kernels.sinks import Sink
 from pyihm._kernels.soil import SoilCells
+from pyihm._kernels.vertical_flow import VerticalFlow
 from pyihm.arrays import Floats, Integers, group_by
 from pyihm.budget import Flow, Parts, by_face
 from pyihm.mesh.layers import Layers
@@ -70,36 +72,44 @@ class GroundFlow(Process):
         self.downward_flow = np.zeros((mesh.faces, layers.count + 1))
         self._lateral_flow = np.zeros((len(edges), layers.count))
         self._end_pressure, self._side_value = np.zeros((mesh.faces, 2)), np.zeros(boundaries.side_condition.shape)
-        darcy = Richards(
+        heads = Heads(
             self.cells,
             cross,
             allowance=ALLOWANCE[scheme],
             crookedness=lateral.crookedness(soils),
             elevation=np.concatenate([layers.z, layers.side_places(ghosts).z]) - datum,
             curve=curve,
-            vertical_conductance=vertical.conductance,
+            ghost_face=faces[mesh.inner_edges :, 0],
+            side_condition=boundaries.side_condition,
+            side_value=self._side_value,
+        )
+        within_columns = VerticalFlow(
+            heads,
+            conductance=vertical.conductance,
             upper_share=vertical.upper_share,
             mixed_column=np.ptp(curve, axis=1) > 0,
             end_condition=end_condition,
             end_pressure=self._end_pressure,
             end_elevation=end_elevation - datum,
             rain=self.sky.landing,
-            vertical_flow=self.downward_flow,
+            flow=self.downward_flow,
+        )
+        between_columns = LateralFlow(
+            heads,
             edge_columns=faces,
             edge_nodes=mesh.edge_nodes[edges],
             mixed_edge=(curve[first] != curve[second]).any(axis=1),
-            lateral_conductance=lateral.conductance,
+            conductance=lateral.conductance,
             first_share=lateral.first_share,
             skew=lateral.skew,
             climb=lateral.climb,
             side_start=side_start,
             sides=sides,
-            side_condition=boundaries.side_condition,
-            side_value=self._side_value,
-            lateral_flow=self._lateral_flow,
+            flow=self._lateral_flow,
         )
+        darcy = [heads, between_columns] if self.lumped else [heads, within_columns, between_columns]
         self._sinks = {entry.patch.name: self.sinks_for(entry) for entry in boundaries.of_type(*SINKS)}
-        self.terms = [self.cells, darcy, *(sinks.term for sinks in self._sinks.values())]
+        self.terms = [self.cells, *darcy, *(sinks.term for sinks in self._sinks.values())]
         for entry in boundaries.patches:
             smooth = entry.patch.type == "free-drainage"
             self.flows.append(Flow("outflow", entry.patch.name, self._outflow(entry), continuous=smooth))
@@ -152,7 +162,8 @@ class GroundFlow(Process):
     def _through_end(self, on: str) -> list[Parts]:
         """Downward, through the top or the bottom."""
         count, sign = self.layers.count, -1.0 if on == "top" else 1.0
-        flows = [Parts(self.downward_flow, np.arange(self.layout.faces) * (count + 1) + count * (on == "bottom"))]
+        level = np.arange(self.layout.faces) * (count + 1) + count * (on == "bottom")
+        flows = [] if self.lumped else [Parts(self.downward_flow, level)]
         for entry in self.boundaries.patches:
             if entry.on == on and entry.patch.type not in HELD:
                 parts = self._outflow(entry)

@@ -4,7 +4,7 @@ from functools import partial
 
 import numpy as np
 
-from pyihm._kernels.richards import Condition
+from pyihm._kernels.heads import Condition
 from pyihm.arrays import Floats, Mask
 from pyihm.budget import by_face
 from pyihm.case.sections import Section

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyihm._kernels.richards import Condition
+from pyihm._kernels.heads import Condition
 from pyihm.arrays import Floats, Integers, dot
 from pyihm.case.problems import Problems
 from pyihm.case.sections import Section

@@ -8,7 +8,7 @@ continuity of flux across each edge at the node. A field that meets all of those
 import numpy as np
 
 from pyihm._kernels.cross_terms import CrossTerms
-from pyihm._kernels.richards import Condition
+from pyihm._kernels.heads import Condition
 from pyihm.arrays import Floats, Integers, Mask, dot, group_by
 from pyihm.mesh.layers import Layers
 from pyihm.mesh.plan import PlanMesh

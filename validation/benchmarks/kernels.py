@@ -6,7 +6,7 @@ import timeit
 from collections.abc import Callable
 
 import numpy as np
-from pyihm._kernels import richards
+from pyihm._kernels import lateral_flow
 
 import pyihm
 from validation.study import example_path, markdown_table
@@ -68,7 +68,9 @@ def main() -> None:
     print(markdown_table(["Operation", "ns a cell", "Limit", "Ratio"], rows))
     print(f"Outside the kernels: {100 * python_share():.1f} % of a run of 50,000 cells.")
     if shutil.which("objdump"):
-        code = subprocess.run(["objdump", "-d", richards.__file__], capture_output=True, text=True, check=True).stdout
+        code = subprocess.run(
+            ["objdump", "-d", lateral_flow.__file__], capture_output=True, text=True, check=True
+        ).stdout
         packed = sum("pd " in line and "%ymm" in line for line in code.splitlines())
         print(f"The Darcy kernel has {code.count('.resolver>:')} run-time choices, and {packed} 256-bit instructions.")
 

@@ -12,7 +12,7 @@ class Condition(IntEnum):
     FLUX = 2
     EXCHANGE = 3
 
-class Richards(Term):
+class Heads(Term):
     def __init__(
         self,
         soil: SoilCells,
@@ -22,24 +22,7 @@ class Richards(Term):
         crookedness: float,
         elevation: Array,
         curve: Array,
-        vertical_conductance: Array,
-        upper_share: Array,
-        mixed_column: Array,
-        end_condition: Array,
-        end_pressure: Array,
-        end_elevation: Array,
-        rain: Array,
-        vertical_flow: Array,
-        edge_columns: Array,
-        edge_nodes: Array,
-        mixed_edge: Array,
-        lateral_conductance: Array,
-        first_share: Array,
-        skew: Array,
-        climb: Array,
-        side_start: Array,
-        sides: Array,
+        ghost_face: Array,
         side_condition: Array,
         side_value: Array,
-        lateral_flow: Array,
     ) -> None: ...
