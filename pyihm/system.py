@@ -193,9 +193,12 @@ class System:
         self.force(0.0)
 
     def _per_unknown(self, name: str) -> Floats:
+        """A store's own array becomes a view of the result, so that it is not held twice."""
         values = np.zeros(self.engine.size)
         for store in self.stores:
             self.part(values, store)[:] = getattr(store, name)
+            if np.ndim(getattr(store, name)):
+                setattr(store, name, self.part(values, store))
         return values
 
     def _blocks(self) -> Integers:

@@ -91,7 +91,7 @@ class Soils:
         kept = np.concatenate([list(twins.values()), np.delete(np.arange(len(rows)), list(tables))]).astype(np.intp)
         number = np.empty(len(rows), dtype=np.intp)
         number[kept] = np.arange(len(kept))
-        self.curve, self.parameters = number[original[self.curve]], rows[kept]
+        self.curve, self.parameters = number[original[self.curve]].astype(np.int32), rows[kept]
         self.tables = np.array([tables[row] for row in twins.values()], dtype=float)
 
     def rescale(self, kz: Floats) -> None:

@@ -12,8 +12,7 @@ from pyihm.mesh.plan import PlanMesh
 
 def _moment(faces: int, ends: Integers, flow: Floats, reach: Floats) -> Floats:
     """Sum flow * reach over each face; the flow leaves the first of `ends` and enters the second, if any."""
-    inner = ends[:, 1] >= 0
-    return sum_by(ends[:, 0], flow * reach[:, 0], faces) - sum_by(ends[inner, 1], (flow * reach[:, 1])[inner], faces)
+    return sum_by(ends[:, 0], flow * reach[:, 0], faces) - sum_by(ends[:, 1] + 1, flow * reach[:, 1], faces + 1)[1:]
 
 
 def discharge(mesh: PlanMesh, ends: Integers, flow: Floats, reach: Floats) -> Floats:
@@ -23,9 +22,13 @@ def discharge(mesh: PlanMesh, ends: Integers, flow: Floats, reach: Floats) -> Fl
 
 def darcy_velocity(layers: Layers, edge_flow: Floats, downward_flow: Floats, axis: int) -> Floats:
     """[face, layer], m/s: the component along x, y or z."""
-    mesh = layers.mesh
-    if axis < 2:
-        return _moment(mesh.faces, mesh.edge_faces, edge_flow, mesh.reach[..., axis, None]) / layers.volume
-    reach = layers.node_z[mesh.edge_nodes].mean(axis=1)[:, None] - layers.z[mesh.edge_faces]
-    vertical = -(downward_flow[:, :-1] + downward_flow[:, 1:]) * layers.thickness / 2
-    return np.asarray((_moment(mesh.faces, mesh.edge_faces, edge_flow, reach) + vertical) / layers.volume)
+    mesh, velocity = layers.mesh, np.empty(layers.z.shape)
+    for layer in range(layers.count):  # one at a time, as all together would set the run's peak of memory
+        if axis < 2:
+            reach = mesh.reach[..., axis]
+        else:
+            reach = layers.node_z[mesh.edge_nodes, layer].mean(axis=1)[:, None] - layers.z[mesh.edge_faces, layer]
+        velocity[:, layer] = _moment(mesh.faces, mesh.edge_faces, edge_flow[:, layer], reach)
+    if axis == 2:
+        velocity -= (downward_flow[:, :-1] + downward_flow[:, 1:]) * layers.thickness / 2
+    return velocity / layers.volume

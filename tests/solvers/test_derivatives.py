@@ -94,15 +94,30 @@ def test_so_do_those_of_irrigation(law):
     check_derivatives(case | {"infiltration": law}, 1.0, 3)
 
 
-def check_derivatives(case, spread, seed):
-    system = pyihm.Model(case)._simulation.system
-    engine, random = system.engine, np.random.default_rng(seed)
-    u = random.normal(-0.3, spread, engine.size)
+@pytest.mark.parametrize("wave", ["diffusive", "kinematic"])
+@pytest.mark.parametrize("shape", ["triangles", "quads"])
+def test_so_do_those_of_a_mostly_dry_surface(shape, wave):
+    check_derivatives(everything(shape, wave, "limited"), 0.5, 1, wet=4)
+
+
+def random_state(system, spread, random, wet=None):
+    """`wet` faces have water on them; default: all."""
+    u = random.normal(-0.3, spread, system.engine.size)
     for store in system.stores:
         if store.never_negative:
             depths = system.part(u, store)
             depths[:] = 0.01 * np.exp(random.normal(0, spread, depths.shape)) + 2e-5
-    system.layout.split(u).columns[::5, 0] = 5e-5  # partly ponded
+    ponds = system.layout.split(u).columns[:, 0]
+    ponds[::5] = 5e-5  # partly ponded
+    if wet is not None:
+        ponds[random.permutation(len(ponds))[wet:]] = 0.0
+    return u
+
+
+def check_derivatives(case, spread, seed, wet=None):
+    system = pyihm.Model(case)._simulation.system
+    engine, random = system.engine, np.random.default_rng(seed)
+    u = random_state(system, spread, random, wet)
     v = random.normal(size=engine.size) * np.abs(u)
 
     def both(state):
@@ -117,6 +132,65 @@ def check_derivatives(case, spread, seed):
         exact, found = system.part(difference[1], store), system.part(product, store)
         rounding = 1e-8 * np.abs(system.part(engine.inflow, store))  # of the difference
         assert np.all(np.abs(found - exact) <= np.maximum(1e-4 * np.abs(exact), 1e-7 * np.abs(exact).max()) + rounding)
+
+
+@pytest.mark.filterwarnings("ignore::pyihm.CaseWarning")
+@pytest.mark.parametrize("model", ["richards", "two-layer"])
+def test_an_evaluation_does_not_depend_on_those_before_it(model):
+    """The kernels keep lists of wet faces, and pieces of tables. A restart begins without them."""
+    used, random = pyihm.Model(watershed("mixed", model))._simulation.system, np.random.default_rng(5)
+
+    def results(system, u, later, v):
+        product, solved = np.empty((2, len(u)))
+        system.engine.evaluate(u)
+        system.engine.evaluate(later, exact=False)
+        system.engine.tangent(v, product)
+        system.factor(later, 10.0)
+        system.engine.precondition(v, solved)
+        return np.concatenate([system.engine.inflow, product, solved, system.rates()])
+
+    for wet, wet_later in ((None, 3), (2, None), (3, 3), (0, 2), (4, 0), (2, 4)):
+        states = random_state(used, 1.0, random, wet), random_state(used, 1.0, random, wet_later)
+        v, fresh = random.normal(size=used.engine.size), pyihm.Model(watershed("mixed", model))._simulation.system
+        assert np.array_equal(results(used, *states, v), results(fresh, *states, v))
+
+
+@pytest.mark.filterwarnings("ignore::pyihm.CaseWarning")
+@pytest.mark.parametrize("gamma", [1e-2, 1e2, 1e5])
+def test_canopy_and_snow_are_solved_before_newton_starts(gamma):
+    system, random = pyihm.Model(watershed("quads", "two-layer"))._simulation.system, np.random.default_rng(2)
+    engine, u = system.engine, random_state(system, 1.0, random)
+    history, residual = engine.hold(u * 10 ** random.uniform(-4, 1, len(u)))[0], np.empty_like(u)
+    engine.evaluate(engine.foresee(u, history, gamma))
+    engine.residual(history, gamma, np.ones_like(u), residual)
+    for store in system.stores[:2]:
+        assert store.name in ("canopy", "snow")
+        assert (
+            np.abs(system.part(residual, store)) < 1e-12 * system.part(history / gamma + engine.source, store)
+        ).all()
+
+
+@pytest.mark.filterwarnings("ignore::pyihm.CaseWarning")
+def test_the_preconditioner_solves_a_network_with_loops_exactly():
+    lines = [line for at in (2, 4, 6, 8) for line in ([[at, 0], [at, 10]], [[0, at], [10, at]])]
+    system = pyihm.Model(
+        {
+            "time": {"end": 10},
+            "mesh": {"rectangle": [0, 0, 10, 10], "cells": [10, 10], "elevation": 0},
+            "surface": {"manning": 0.03},
+            "channel": [{"lines": lines, "width": "0.2 + 0.1*x", "depth": 1, "manning": 0.04, "initial_depth": 0.5}],
+        }
+    )._simulation.system
+    engine, random, gamma = system.engine, np.random.default_rng(0), 100.0
+    u, right, (solved, product) = system.initial_u.copy(), np.zeros(engine.size), np.empty((2, engine.size))
+    depth, supply = system.layout.split(u).tail, system.layout.split(right).tail
+    depth += random.normal(0, 1e-3, len(depth))
+    supply[:] = random.normal(size=len(supply))
+    engine.evaluate(u)
+    system.factor(u, gamma)
+    engine.precondition(right, solved)
+    engine.tangent(solved, product)
+    assert engine.capacity * solved / gamma - product == pytest.approx(right, abs=1e-7)
 
 
 @pytest.mark.skipif(not HAS_OPENMP, reason="built without OpenMP")
