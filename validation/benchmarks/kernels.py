@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import timeit
 from collections.abc import Callable
+from types import SimpleNamespace
 
 import numpy as np
 from pyihm._kernels import lateral_flow
@@ -46,6 +47,7 @@ def python_share() -> float:
     for owner, name in ((vars(system), "engine"), (vars(system), "norms"), (newton, "engine"), (newton, "_gmres")):
         owner[name] = Timed(owner[name])
     stepper["_shifted"] = system.engine.vectors.shifted
+    system.rates = Timed(SimpleNamespace(rates=system.rates)).rates  # type: ignore[assignment]
     total = timeit.timeit(model.run, number=1)
     return 1 - seconds[0] / total
 

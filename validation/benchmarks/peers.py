@@ -15,6 +15,7 @@ import numpy as np
 
 import pyihm
 from validation.__main__ import DATA
+from validation.benchmarks.parflow_results import loam_infiltration, v_hydrograph
 from validation.benchmarks.process import Cost, measure, run_pyihm, work_of
 from validation.cases.shale_2008 import december
 from validation.measures import Curve, hydrograph, rms_of_peak
@@ -33,7 +34,7 @@ class Contest(NamedTuple):
     reference: Callable[[], Curve]
     peer: str
     run_peer: Callable[[Path, Path], tuple[Cost, str]]  # from its executable and a scratch folder
-    peer_curve: Callable[[], Curve] | None = None  # of the same deck, as kept with the data
+    peer_curve: Callable[[Path], Curve] | None = None  # from that folder, or as kept with the data
 
 
 def _daily(results: pyihm.Results) -> Curve:
@@ -60,8 +61,8 @@ def _copy(source: Path, target: Path) -> None:
 def contests(study: Study) -> Iterator[Contest]:
     data = study.data
 
-    def stored(name: str, column: int = 1) -> Callable[[], Curve]:
-        def read() -> Curve:
+    def stored(name: str, column: int = 1) -> Callable[..., Curve]:
+        def read(*unused: Path) -> Curve:
             table = np.loadtxt(data / f"parflow/results/{name}.csv", delimiter=",", skiprows=1)
             return table[:, 0], table[:, column]
 
@@ -103,10 +104,10 @@ def contests(study: Study) -> Iterator[Contest]:
     yield Contest("superslab", slab, {"": {}}, hydrograph, converged(slab, FINER_SLAB, hydrograph), "parflow", *theirs)
     variants: dict[str, Changes] = {"": LOAM_DECK, "1 x 1 x 160": LOAM_DECK | {"mesh.cells": [1, 1]}}
     column, check = example_path("ccss-column"), stored("column_loam_infiltration_ref", 2)
-    yield Contest("loam", column, variants, _infiltration, check, "parflow", parflow("column_loam"))
+    yield Contest("loam", column, variants, _infiltration, check, "parflow", parflow("column_loam"), loam_infiltration)
     variants = {"": V_DECK, "81 x 10": V_DECK | {"mesh.cells": [81, 10]}}
     valley, check = example_path("tilted-v"), stored("vcatch_overland_ref")
-    yield Contest("tilted-v", valley, variants, hydrograph, check, "parflow", parflow("vcatch_overland"))
+    yield Contest("tilted-v", valley, variants, hydrograph, check, "parflow", parflow("vcatch_overland"), v_hydrograph)
     watersheds: list[tuple[str, Any, str, Any]] = [
         ("shalehills_2008", december(study), "mm_pihm", mm_pihm),
         ("ccw", {"time.end": 60 * DAY}, "shud", shud),
@@ -121,8 +122,8 @@ def _rows(contest: Contest, executable: Path | None) -> Iterator[list[object]]:
     if executable:
         with tempfile.TemporaryDirectory() as folder:
             peer, work = contest.run_peer(executable.resolve(), Path(folder))
-        error = rms_of_peak(contest.peer_curve(), reference) if contest.peer_curve else ""
-        yield [contest.name, contest.peer, peer.cpu, peer.wall, work, error, ""]
+            error = rms_of_peak(contest.peer_curve(Path(folder)), reference) if contest.peer_curve else ""
+        yield [contest.name, contest.peer, peer.cpu, peer.wall, peer.memory / 1e6, work, error, ""]
     for label, changes in contest.variants.items():
         with tempfile.TemporaryDirectory() as folder:
             cost, results = run_pyihm(contest.case, changes, Path(folder))
@@ -131,7 +132,7 @@ def _rows(contest: Contest, executable: Path | None) -> Iterator[list[object]]:
                 rms_of_peak(contest.curve(results), reference),
                 peer.cpu / cost.cpu if peer else "",
             ]
-        yield [contest.name, f"pyihm {label}".strip(), cost.cpu, cost.wall, *figures]
+        yield [contest.name, f"pyihm {label}".strip(), cost.cpu, cost.wall, cost.memory / 1e6, *figures]
 
 
 def main() -> None:
@@ -143,7 +144,7 @@ def main() -> None:
     options = parser.parse_args()
     if not (options.data / "parflow/results").is_dir():
         parser.error(f"{options.data} has no parflow/results; give --data")
-    header = ["Case", "Code", "CPU, s", "Wall, s", "Steps / Newton / linear", "Error, %", "Times faster"]
+    header = ["Case", "Code", "CPU, s", "Wall, s", "Memory, MB", "Steps / Newton / linear", "Error, %", "Times faster"]
     print(markdown_table(header, []))
     study = Study("benchmark", options.data)
     for contest in contests(study):

@@ -4,7 +4,6 @@ import json
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Mapping, Sequence
 from datetime import datetime
 from pathlib import Path
@@ -14,23 +13,32 @@ import numpy as np
 
 import pyihm
 
+STARTER = """
+import os, sys, time
+log = [(os.POSIX_SPAWN_OPEN, 1, "log.txt", os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o644), (os.POSIX_SPAWN_DUP2, 1, 2)]
+began = time.perf_counter()
+_, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ, file_actions=log), 0)
+print(usage.ru_utime + usage.ru_stime, time.perf_counter() - began, 1024 * usage.ru_maxrss)
+sys.exit(status != 0)
+"""
+
 
 class Cost(NamedTuple):
     cpu: float  # s
     wall: float  # s
-    memory: float  # bytes, at the peak; never less than this process's own
+    memory: float  # bytes, at the peak
 
 
 def measure(command: Sequence[object], folder: Path, threads: int = 1) -> Cost:
     environment = os.environ | {"OMP_NUM_THREADS": str(threads), "OPENBLAS_NUM_THREADS": "1"}
     environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed copy has its bytecode
-    with (folder / "log.txt").open("w") as log:
-        began = time.perf_counter()
-        child = subprocess.Popen(list(map(str, command)), cwd=folder, env=environment, stdout=log, stderr=log)
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise RuntimeError(f"{command[0]} failed:\n{(folder / 'log.txt').read_text(errors='replace')[-2000:]}")
-    return Cost(usage.ru_utime + usage.ru_stime, time.perf_counter() - began, 1024.0 * usage.ru_maxrss)
+    # A child's peak of memory is at least that of its parent, so a bare Python stands between.
+    command = [sys.executable, "-S", "-c", STARTER, *command]
+    done = subprocess.run(list(map(str, command)), cwd=folder, env=environment, capture_output=True, text=True)
+    if done.returncode:
+        log = done.stderr + (folder / "log.txt").read_text(errors="replace")
+        raise RuntimeError(f"{command[4]} failed:\n{log[-2000:]}")
+    return Cost(*map(float, done.stdout.split()))
 
 
 def _toml(value: Any) -> str:
