@@ -12,21 +12,17 @@ from pyihm.arrays import Floats
 
 _MONTHS = "january february march april may june july august september october november december"
 _MONTH_NUMBERS = {name[:length]: i for i, name in enumerate(_MONTHS.split(), 1) for length in (3, 4, 9)}
-_DAYS = [
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        r"(?P<year>\d{4})[-/.](?P<month>\d\d?|[a-z]{3})[-/.](?P<day>\d\d?)",
-        r"(?P<year>(?:19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)",
-        r"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?(?P<year>\d{4})",
-        r"(?P<first>\d\d?)[/.](?P<second>\d\d?)[/.](?P<year>\d\d)(?!\d)",
-        r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<month>[a-z]{3,9})[.,]?[-/ ]?(?P<year>\d{4}|\d\d(?!\d))",
-        r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?)(?:st|nd|rd|th)?,? (?P<year>\d{4})",
-    )
-]
-_CLOCK = re.compile(
+_DAYS = (
+    r"(?P<year>\d{4})[-/.](?P<month>\d\d?|[a-z]{3})[-/.](?P<day>\d\d?)",
+    r"(?P<year>(?:19|20)\d\d)(?P<month>[01]\d)(?P<day>[0-3]\d)",
+    r"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?(?P<year>\d{4})",
+    r"(?P<first>\d\d?)[/.](?P<second>\d\d?)[/.](?P<year>\d\d)(?!\d)",
+    r"(?P<day>\d\d?)(?:st|nd|rd|th|\.)?[-/ ]?(?P<month>[a-z]{3,9})[.,]?[-/ ]?(?P<year>\d{4}|\d\d(?!\d))",
+    r"(?P<month>[a-z]{3,9})\.? (?P<day>\d\d?)(?:st|nd|rd|th)?,? (?P<year>\d{4})",
+)
+_CLOCK = (
     r"[T_, ]*(?:(?P<hour>\d\d?)(?::?(?P<minute>[0-5]\d)(?::?(?P<second>[0-5]\d(?:[.,]\d+)?))?)?)?\s*"
-    r"(?:(?P<half>[AP])\.?M\.?)?\s*(?P<zone>(?:Z|UTC|GMT)?(?:(?P<hours>[-+]\d\d?)(?::?(?P<minutes>\d\d))?)?)",
-    re.IGNORECASE,
+    r"(?:(?P<half>[AP])\.?M\.?)?\s*(?P<zone>(?:Z|UTC|GMT)?(?:(?P<hours>[-+]\d\d?)(?::?(?P<minutes>\d\d))?)?)"
 )
 _PLAIN_ISO = re.compile(r"0000-00-00(?:[T ]00:00(?::00)?)?")
 _ALL_ZEROS = str.maketrans("123456789", "0" * 9)
@@ -38,17 +34,23 @@ class BadDate(ValueError):
         self.row = row
 
 
+@cache
+def _compiled(pattern: str) -> re.Pattern[str]:
+    """When first needed, as most runs read no date."""
+    return re.compile(pattern, re.IGNORECASE)
+
+
 def without_zone(moment: datetime) -> datetime:
     """A date-time with a zone becomes UTC; one without is taken as it stands."""
     return moment.astimezone(UTC).replace(tzinfo=None) if moment.tzinfo else moment
 
 
 def _day_of(text: str) -> re.Match[str] | None:
-    return next(filter(None, (pattern.match(text) for pattern in _DAYS)), None)
+    return next(filter(None, (_compiled(pattern).match(text) for pattern in _DAYS)), None)
 
 
 def is_date(text: str) -> bool:
-    return (day := _day_of(text)) is not None and _CLOCK.fullmatch(text, day.end()) is not None
+    return (day := _day_of(text)) is not None and _compiled(_CLOCK).fullmatch(text, day.end()) is not None
 
 
 def _day_comes_first(cells: Sequence[str], days: Sequence[re.Match[str] | None]) -> bool:
@@ -69,7 +71,7 @@ def _midnight(day: re.Match[str], day_first: bool, near: int) -> datetime:
 
 def _time_of_day(text: str) -> tuple[timedelta, bool]:
     """From midnight, less the zone's offset; and whether there is a zone."""
-    clock = _CLOCK.fullmatch(text)
+    clock = _compiled(_CLOCK).fullmatch(text)
     if not clock or (hour := int(clock["hour"] or 0)) > (12 if clock["half"] else 24):
         raise ValueError(text)
     if clock["half"]:
