@@ -30,12 +30,19 @@ class _Covering:
     ) -> None:
         self.slots, self.landing = slice(first, first + layout.faces), np.zeros((2, layout.faces))
         self.forced, self.evaporation = np.zeros((3, layout.faces)), np.zeros(layout.faces)
-        self.catch = self.forced[0]
-        shared = dict(
-            zip(("catch", "demand", "limit"), self.forced), evaporation=self.evaporation, landing=self.landing
-        )
+        self.catch, demand, limit = self.forced
         self.term = Cover(
-            *layout, is_snow=is_snow, first=first, area=area, exposure=exposure, passing=passing, **shared
+            *layout,
+            is_snow=is_snow,
+            first=first,
+            area=area,
+            catch=self.catch,
+            demand=demand,
+            limit=limit,
+            exposure=exposure,
+            evaporation=self.evaporation,
+            passing=passing,
+            landing=self.landing,
         )
 
 
