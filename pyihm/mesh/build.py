@@ -7,7 +7,7 @@ import numpy as np
 
 from pyihm._kernels.multigrid import BLOCK
 from pyihm.arrays import Floats, Integers, starts_of, sum_by
-from pyihm.case.problems import BadValue
+from pyihm.case.problems import BadValue, warn
 from pyihm.case.rasters import read_raster
 from pyihm.case.sections import Section
 from pyihm.mesh.limits import check_size
@@ -60,9 +60,18 @@ def build_terrain(keys: Section, outlines: Sequence[Any], points: Sequence[Any],
         else:
             nodes, faces = _triangles(keys, outlines, points, streams)
         polygons = Polygons(nodes[:, :2], *_flatten(faces))
-        return _drape(keys, polygons, at_faces, nodes[:, 2] if nodes.shape[1] == 3 else None)
+        terrain = _drape(keys, polygons, at_faces, nodes[:, 2] if nodes.shape[1] == 3 else None)
     except BadValue as error:
         raise keys.fault(source, str(error)) from None
+    if terrain.widening:
+        factor = terrain.widening.factor
+        warn(
+            keys.label(source),
+            f"{(factor > 1).sum()} face(s) are so long and obtuse that flow in any soil is slowed across them, "
+            f"as if they were up to {factor.max():.3g} times as wide; the worst is at "
+            f"{terrain.face_places.describe(int(factor.argmax()))}. Line up their nodes, or make them shorter",
+        )
+    return terrain
 
 
 def _flatten(faces: Any) -> tuple[Integers, Integers]:

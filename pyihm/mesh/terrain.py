@@ -6,6 +6,7 @@ import numpy as np
 
 from pyihm.arrays import Floats, Integers, dot, sum_by
 from pyihm.case.values import Field, Places
+from pyihm.mesh.needles import find_widening
 from pyihm.mesh.plan import PlanMesh
 from pyihm.mesh.reconstruction import least_squares_stencil, pseudo_laplacian
 
@@ -26,6 +27,7 @@ class Terrain:
         self.datum = float(np.round(at_faces.mean()))  # heads are worked relative to it
         self.stencil = least_squares_stencil(mesh)
         self.node_weight = pseudo_laplacian(mesh)
+        self.widening = find_widening(mesh)
         self.surveyed = at_user_nodes is not None or (field is not None and field.pointwise)
         interpolated = self.to_nodes(at_faces)
         known = self._sample(mesh.nodes) if at_user_nodes is None else at_user_nodes[mesh.user_node]

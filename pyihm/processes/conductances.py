@@ -25,6 +25,21 @@ def apply_tensor(tensor: Floats, vector: Floats) -> Floats:
     return np.stack([dot(tensor[..., :2], vector), dot(tensor[..., 1:], vector)], axis=-1)
 
 
+def horizontal_tensor(layers: Layers, soils: Soils) -> Floats:
+    """The soils' own, but with resistance added across needles; see mesh/needles.py."""
+    if (widening := layers.terrain.widening) is None:
+        return soils.horizontal
+    tensor, across = soils.horizontal, widening.across[:, None]
+    xx, xy, yy = np.moveaxis(tensor, -1, 0)
+    # What the soil already resists more across than along counts towards it.
+    along = across[..., ::-1] * [1, -1]
+    pull, k_along = apply_tensor(tensor, across), dot(apply_tensor(tensor, along), along)
+    own = k_along / (xx * yy - xy**2)
+    added = np.maximum(widening.factor[:, None] ** 2 / np.maximum(k_along, dot(pull, across)) - own, 0)
+    added *= widening.factor[:, None] > 1
+    return tensor - (added / (1 + added * dot(pull, across)))[..., None] * pull[..., [0, 0, 1]] * pull[..., [0, 1, 1]]
+
+
 def _clean(values: Floats, scale: Floats | float = 1.0) -> Floats:
     return np.where(np.abs(values) > NEGLIGIBLE * scale, values, 0.0)
 
@@ -39,8 +54,9 @@ class Vertical:
         slope, middle = _clean(layers.slope(layers.interface)), _clean(layers.slope(layers.middle))
         resistance = np.zeros((2, layers.mesh.faces, layers.count + 1))  # of the half cells below and above
         self.tilt = np.empty((layers.mesh.faces, 2, 2, layers.count))
+        horizontal = horizontal_tensor(layers, soils)
         for end, faces in enumerate((slice(None, -1), slice(1, None))):
-            pull = apply_tensor(soils.horizontal, slope[:, faces])
+            pull = apply_tensor(horizontal, slope[:, faces])
             half = layers.thickness / 2 / np.maximum(soils.kz + dot(pull, middle), soils.kz / 2)
             resistance[end, :, faces] = half
             self.tilt[:, end] = (half[..., None] * pull).transpose(0, 2, 1)
@@ -75,12 +91,12 @@ class Lateral:
     """The vertical faces on `edges`: [edge, layer]. An outer edge reaches from its cell to the face itself."""
 
     def __init__(self, layers: Layers, soils: Soils, edges: Integers) -> None:
-        mesh = layers.mesh
+        mesh, horizontal = layers.mesh, horizontal_tensor(layers, soils)
         faces, nodes = mesh.edge_faces[edges], mesh.edge_nodes[edges]
         normal, tangent = mesh.normal[edges, None], mesh.tangent[edges, None]
         resistance, sideways = [], dot(mesh.reach[edges, 0] - mesh.reach[edges, 1], mesh.tangent[edges])[:, None]
         for side in (0, 1):
-            conormal = apply_tensor(soils.horizontal[faces[:, side]], normal)
+            conormal = apply_tensor(horizontal[faces[:, side]], normal)
             resistance.append(np.abs(dot(mesh.reach[edges, side, None], normal)) / dot(conormal, normal))
             sideways = sideways - resistance[-1] * dot(conormal, tangent)
         self.conductance = layers.side_area(edges) / sum(resistance)

@@ -12,7 +12,7 @@ from pyihm._kernels.richards import Condition
 from pyihm.arrays import Floats, Integers, Mask, dot, group_by
 from pyihm.mesh.layers import Layers
 from pyihm.mesh.plan import PlanMesh
-from pyihm.processes.conductances import Vertical, apply_tensor
+from pyihm.processes.conductances import Vertical, apply_tensor, horizontal_tensor
 from pyihm.processes.soils import Soils
 
 # Weight of an edge's equation in the fit, against 1 for a cell's head.
@@ -35,9 +35,10 @@ def build_cross_terms(
 
     first, second = mesh.edge_faces[: mesh.inner_edges].T
     fitted = np.repeat(mesh.on_boundary[:, None], count, axis=1)
-    edge, layer = np.nonzero((soils.horizontal[first] != soils.horizontal[second]).any(axis=-1))
+    horizontal = horizontal_tensor(layers, soils)
+    edge, layer = np.nonzero((horizontal[first] != horizontal[second]).any(axis=-1))
     fitted[mesh.edge_nodes[edge], layer[:, None]] = True
-    _Fits(mesh, soils.horizontal, ghost_edges, side_condition).fill(weight, fitted)
+    _Fits(mesh, horizontal, ghost_edges, side_condition).fill(weight, fitted)
 
     z = np.concatenate([layers.z, layers.side_places(ghost_edges).z])
     is_head = np.concatenate([np.ones(layers.z.shape, dtype=bool), side_condition == Condition.HEAD])
