@@ -28,6 +28,8 @@ cdef class SurfaceWater(Term):
     cdef const int* stencil_start  # [face + 1]
     cdef const int* stencil_face
     cdef const Vector* stencil_weight  # least-squares gradient, 1/m
+    cdef const Vector* stencil_reach  # m; 0 but on skewed faces: see `differentiate`
+    cdef Vector* refit  # [face, row]: the matrix that makes up for the banks left out of its level gradient
     cdef const int* neighbour_start  # [face + 1]
     cdef const int* neighbour  # the face itself, and those across its edges
     cdef double* level_by_own  # [stencil entry]

@@ -17,6 +17,7 @@ class SurfaceWater(Term):
         stencil_start: Array,
         stencil_face: Array,
         stencil_weight: Array,
+        stencil_reach: Array,
         neighbour_start: Array,
         neighbour: Array,
     ) -> None: ...

@@ -23,7 +23,7 @@ cdef class SurfaceWater(Term):
     """Storage of the surface cells. It also keeps the gradients for the terms that follow it."""
 
     def __init__(self, index faces, index height, index edges, int threads, *, bint diffusive, area, ground,
-                 depression, stencil_start, stencil_face, stencil_weight, neighbour_start, neighbour):
+                 depression, stencil_start, stencil_face, stencil_weight, stencil_reach, neighbour_start, neighbour):
         Term.__init__(self, faces, height, edges, threads)
         cdef index entries = len(stencil_face), neighbours = len(neighbour)
         cdef index gradient_size = sizeof(Gradients) // sizeof(double)
@@ -34,6 +34,8 @@ cdef class SurfaceWater(Term):
         self.stencil_start = self.integers(stencil_start, faces + 1, 0, entries + 1)
         self.stencil_face = self.integers(stencil_face, entries, 0, faces)
         self.stencil_weight = <const Vector*>self.doubles(stencil_weight, 2 * entries)
+        self.stencil_reach = <const Vector*>self.doubles(stencil_reach, 2 * entries)
+        self.refit = <Vector*>self.zeros(4 * faces)
         self.neighbour_start = self.integers(neighbour_start, faces + 1, 0, neighbours + 1)
         self.neighbour = self.integers(neighbour, neighbours, 0, faces)
         self.level_by_own = self.zeros(entries)
@@ -108,7 +110,8 @@ cdef vector_loop differentiate_faces(SurfaceWater self, Part part) noexcept nogi
     cdef index face
     for face in range(part.begin, part.end):
         if near_water(self, face):
-            differentiate(self, face, part.given)
+            if differentiate(self, face, part.given):
+                differentiate(self, face, part.given)  # the derivatives depend on the gradient itself
 
 
 cdef vector_loop vary_faces(SurfaceWater self, Part part) noexcept nogil:
@@ -132,7 +135,9 @@ cdef vector_loop vary_limiters(SurfaceWater self, Part part) noexcept nogil:
             vary_limiter(self, face)
 
 
-cdef inline void differentiate(SurfaceWater self, index face, const double* u) noexcept nogil:
+cdef inline bint differentiate(SurfaceWater self, index face, const double* u) noexcept nogil:
+    """A dry bank counts as standing `stencil_reach` times the level gradient above the face. Says if that mattered."""
+    cdef Vector reach, row_x = Vector(1.0, 0.0), row_y = Vector(0.0, 1.0)
     cdef index entry, other
     cdef double depth = self.state[face].depth, other_depth, step, upper, scale, by_upper, by_lower
     cdef Vector weight, unlimited = Vector(0.0, 0.0), level = Vector(0.0, 0.0)
@@ -150,14 +155,26 @@ cdef inline void differentiate(SurfaceWater self, index face, const double* u) n
         self.level_by_own[entry], self.level_by_other[entry] = -1.0, 1.0
         if upper < scale:
             wet = smoothstep(upper / scale)
-            by_upper = step * wet.slope / scale
+            reach = self.stencil_reach[entry]
+            by_upper = (step - dot(reach, self.state[face].level)) * wet.slope / scale
+            reach = Vector((1.0 - wet.value) * reach.x, (1.0 - wet.value) * reach.y)
+            row_x = Vector(row_x.x - weight.x * reach.x, row_x.y - weight.x * reach.y)
+            row_y = Vector(row_y.x - weight.y * reach.x, row_y.y - weight.y * reach.y)
             by_lower = -by_upper * WET_BANK_SHARE * upper / scale
             self.level_by_own[entry] = -wet.value + (by_lower if step > 0.0 else by_upper) * (depth > 0.0)
             self.level_by_other[entry] = wet.value + (by_upper if step > 0.0 else by_lower) * (other_depth > 0.0)
             step *= wet.value
         level.x += weight.x * step
         level.y += weight.y * step
-    self.state[face].unlimited, self.state[face].level = unlimited, level
+    scale = 1.0 / (row_x.x * row_y.y - row_x.y * row_y.x)
+    self.refit[2 * face] = Vector(scale * row_y.y, -scale * row_x.y)
+    self.refit[2 * face + 1] = Vector(-scale * row_y.x, scale * row_x.x)
+    self.state[face].unlimited, self.state[face].level = unlimited, refitted(self, face, level)
+    return row_x.x != 1.0 or row_y.y != 1.0
+
+
+cdef inline Vector refitted(SurfaceWater self, index face, Vector level) noexcept nogil:
+    return Vector(dot(self.refit[2 * face], level), dot(self.refit[2 * face + 1], level))
 
 
 cdef inline void vary_gradients(SurfaceWater self, index face, const double* v) noexcept nogil:
@@ -174,7 +191,7 @@ cdef inline void vary_gradients(SurfaceWater self, index face, const double* v) 
                     + self.level_by_other[entry] * v[other * self.height])
             level.x += weight.x * step
             level.y += weight.y * step
-    self.change[face].unlimited, self.change[face].level = unlimited, level
+    self.change[face].unlimited, self.change[face].level = unlimited, refitted(self, face, level)
 
 
 cdef inline void limit(SurfaceWater self, index face) noexcept nogil:

@@ -5,7 +5,7 @@ import pytest
 
 from validation import sweep
 
-ONCE_FAILED = (12, 17, 32, 47, 57, 63, 85, 102, 168, 172, 268)
+ONCE_FAILED = (12, 17, 22, 32, 47, 52, 57, 63, 85, 102, 168, 172, 252, 268)
 
 
 @pytest.mark.parametrize("seed", [*range(12), 13, 14, 15, *ONCE_FAILED])

@@ -40,6 +40,7 @@ class OverlandFlow(Process):
             stencil_start=terrain.stencil.start,
             stencil_face=terrain.stencil.other,
             stencil_weight=terrain.stencil.weight,
+            stencil_reach=passages.bank_reach(),
             neighbour_start=neighbour_start,
             neighbour=np.concatenate([own, inner[:, ::-1].ravel()])[entries],
         )

@@ -29,6 +29,9 @@ PASSAGE = np.dtype(
 LAWS = {"depth": Law.DEPTH, "normal-depth": Law.NORMAL_DEPTH, "critical-depth": Law.CRITICAL_DEPTH}
 # An edge takes the mean roughness of its faces; past this jump in log n, that of the upstream face alone.
 ROUGHNESS_JUMP = 0.3
+# From this skew of one of its edges to twice that, a face comes to carry its level's gradient on to dry banks: all
+# but a little of the way, so that the gradient is defined even if every neighbour is one.
+SKEWED, MOST_CARRIED = 3.0, 0.999
 
 
 class Passages:
@@ -100,6 +103,19 @@ class Passages:
         jump = np.log(across[:, ::-1] / across)
         edges["conveyance"] = mesh.length[:, None] * across * np.exp(jump / 2 / (1 + (jump / ROUGHNESS_JUMP) ** 4))
         return edges
+
+    def bank_reach(self) -> Floats:
+        """[stencil entry, xy]: how far the level's gradient is carried on to a dry bank, to stand in for its level.
+
+        On most faces not at all: the bank counts as level with the water. But that bends the slope along an edge, and
+        a skewed edge multiplies the error into the slope across it, so that a drying film would drive its own ripples.
+        """
+        mesh, stencil = self.mesh, self.terrain.stencil
+        between = mesh.reach[:, 0] - mesh.reach[:, 1]
+        skew = np.abs(dot(between, mesh.tangent) / dot(between, mesh.normal))
+        worst = np.maximum.reduceat(skew[mesh.corner_edge], mesh.corner_start[:-1])
+        share = MOST_CARRIED * np.clip(worst / SKEWED - 1, 0, 1)
+        return share[stencil.face, None] * (mesh.centre[stencil.other] - mesh.centre[stencil.face])
 
     def _bed_along(self, first: Integers, second: Integers) -> Floats:
         """The gentler of the slope between the edge's nodes and that between face centres.

@@ -165,3 +165,27 @@ def test_anisotropic_roughness_turns_the_flow():
         unit * (50 * np.cos(angle) ** 2 + 10 * np.sin(angle) ** 2), 1e-5
     )
     assert series["north_outflow_m3s"][0] == pytest.approx(unit * 40 * np.sin(angle) * np.cos(angle), 1e-5)
+
+
+@pytest.mark.filterwarnings("ignore:.*so long and obtuse")
+@pytest.mark.parametrize(("stretch", "jitter"), [(30, 0), (300, 0), (30, 0.22)])
+def test_dry_ground_above_a_film_does_not_push_it_across_long_triangles(stretch, jitter):
+    fields = run(
+        {
+            "time": {"end": 600},
+            "mesh": {**distorted("triangles", 8, 5, 8.0, 5 / stretch, jitter), "elevation": "0.2*x"},
+            "surface": {"manning": 0.05},
+            "forcing": {"rain": "where(x < 4, 2e-5, 0)"},
+            "boundary": [{"on": "overland", "where": "x < 1e-6", "type": "normal-depth"}],
+        }
+    ).fields
+    depth = (2e-5 * np.maximum(4 - fields["face_x"], 0) * 0.05 / np.sqrt(0.2)) ** 0.6
+    assert rms(fields["water_depth"][-1] - depth) < 0.1 * depth.max()
+
+
+@pytest.mark.filterwarnings("ignore:.*so long and obtuse")
+def test_a_lake_on_long_triangles_stays_level():
+    mesh = {**distorted("triangles", 8, 5, 8.0, 0.02), "elevation": "0.1*x + 2*y"}
+    surface = {"manning": 0.03, "initial_depth": "max(0.5 - z, 0)"}
+    fields = run({"time": {"end": 600}, "mesh": mesh, "surface": surface}).fields
+    assert fields["water_depth"][-1] == pytest.approx(np.maximum(0.5 - fields["elevation"], 0), abs=1e-9)

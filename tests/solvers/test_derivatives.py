@@ -75,6 +75,13 @@ def test_jacobian_vector_products_match_finite_differences(shape, wave, scheme, 
     check_derivatives(everything(shape, wave, scheme), spread, seed)
 
 
+@pytest.mark.filterwarnings("ignore:.*so long and obtuse")
+@pytest.mark.parametrize("seed", range(3))
+def test_so_do_those_of_dry_banks_on_long_triangles(seed):
+    mesh = {**distorted("triangles", 6, 6, 10.0, 0.3), "elevation": ROUGH}
+    check_derivatives({"time": {"end": 10}, "mesh": mesh, "surface": {"manning": 0.03}}, 1.0, seed)
+
+
 @pytest.mark.filterwarnings("ignore::pyihm.CaseWarning")  # of pits, and of channels that run uphill
 @pytest.mark.parametrize("model", ["richards", "two-layer", "enslaved"])
 @pytest.mark.parametrize("seed", range(4))
