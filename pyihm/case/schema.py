@@ -370,7 +370,11 @@ CHANNEL_KEYS = Keys(
         "side_slope": Key(field(NUMBER, at_least=0), "Run over rise; 0 for a rectangular section.", 0),
         "manning": Key(field(ROUGHNESS, above=0), "Manning's n.", REQUIRED),
         "bed": Key(field(LENGTH), "Its elevation. Default: `depth` below the ground."),
-        "carve": Key(FLAG, "Lower the bed wherever it would run uphill.", False),
+        "carve": Key(FLAG, "Lower the bed wherever it would run uphill, or above the land beside it.", False),
+        "least_slope": Key(field(NUMBER, above=0), "The least fall of a carved bed.", 1e-4),
+        "drain_depth": Key(
+            field(LENGTH, above=0), "It drains the faces beside it to this depth at most. Default: down to its bed."
+        ),
         "weir_coefficient": Key(
             field(NUMBER, at_least=0), "Of the banks; 0 keeps the land and the channel apart.", 0.6
         ),

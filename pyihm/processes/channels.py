@@ -158,6 +158,7 @@ class ChannelFlow(Process):
         resistance += 1 / (network.value("leakance", np.inf)[own] * wetted)
         foot = np.maximum(network.bed[own] + bed_depth[row] - interface[row, layer] - height, network.bed[own])
         foot = np.maximum(foot, layers.z[face, layer] - layers.thickness[face, layer] / 2)
+        foot = np.maximum(foot, network.terrain.at_faces[face] - network.value("drain_depth", np.inf)[own])
         shape = {"factor": network.length[own] / resistance, "height": height, "foot": foot - self._datum}
         other, cell = face * self._layout.height + ground.slots.start + layer, face * layers.count + layer
         level = layers.z[face, layer] - self._datum
