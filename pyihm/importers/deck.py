@@ -14,6 +14,8 @@ from pyihm.case.schema import FORMAT
 from pyihm.errors import CaseError
 from pyihm.importers.rows import Rows
 
+LEAST_SLOPE = 1e-4  # for a reach that a deck has level or rising
+
 
 class Deck:
     def __init__(self, folder: Path, name: str, notes: list[str]) -> None:
@@ -42,7 +44,7 @@ def classes_of(*columns: Integers) -> list[tuple[tuple[int, ...], dict[str, Any]
 
 def outlet_at(number: int, point: Floats, code: float, slope: float) -> dict[str, Any]:
     """PIHM's and SHUD's code -4 is critical depth, and -3 a zero gradient of depth."""
-    kind = {"type": "critical-depth"} if code == -4 else {"type": "normal-depth", "slope": max(slope, 1e-4)}
+    kind = {"type": "critical-depth"} if code == -4 else {"type": "normal-depth", "slope": max(slope, LEAST_SLOPE)}
     where = f"hypot(x - ({float(point[0])!r}), y - ({float(point[1])!r})) < 0.01"
     return {"name": f"outlet{number + 1 if number else ''}", "on": "channel", "where": where, **kind}
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pyihm.arrays import Floats, Integers
 from pyihm.case.problems import BadValue
-from pyihm.importers.deck import Deck, Imported, classes_of, outlet_at
+from pyihm.importers.deck import LEAST_SLOPE, Deck, Imported, classes_of, outlet_at
 from pyihm.importers.mm_pihm import ROUGHNESS_PER_HEIGHT, SNOW
 from pyihm.importers.rows import Rows
 from pyihm.mesh.network import cheapest_path
@@ -83,7 +83,9 @@ def read(deck: Deck, imported: Imported) -> None:
     _rivers(deck, imported, nodes, faces, stage, calibration)
     notes += [
         "Rivers cross triangles in SHUD. Each reach is moved to the nearest chain of edges, and its bed is lowered "
-        "where it would run uphill. So lengths, slopes and sinuosity are those of the mesh.",
+        "to lie below the land and fall at the reach's slope or more, which can take it far underground. As in SHUD, "
+        "it drains a triangle only to its own depth below that triangle. Lengths and sinuosity are those of the mesh.",
+        "Macropores take rain at their full rate however dry the soil, so less of it runs off than in SHUD.",
         "Weather other than rain is interpolated between rows, not held. Evaporation follows FAO-56, with each class's "
         "mean roughness length, and without the multipliers ET_ETP, ET_IC, ET_TR and ET_SOIL.",
         "Soil degradation, impervious fractions, lakes, the infiltration depth and the initial canopy water.",
@@ -215,7 +217,8 @@ def _rivers(
             imported.case["channel"].append(
                 {"name": f"reach {reach + 1}", "lines": [nodes[path, :2]], "width": width, "depth": depth}
                 | {"side_slope": side_slope, "manning": manning, "weir_coefficient": weir, "carve": True}
-                | {"leakance": bed_ks / DAY / bed_thickness}
+                | {"leakance": bed_ks / DAY / bed_thickness, "drain_depth": depth}
+                | {"least_slope": max(reaches[reach, 3], LEAST_SLOPE)}
                 | (
                     {}
                     if stage is None

@@ -16,7 +16,6 @@ from pyihm.mesh.terrain import Terrain, plan_places
 
 # An edge that lies this share of its length off a line costs twice its length to follow.
 STRAYING = 0.12
-CARVED_SLOPE = 1e-4
 NOTABLE_RISE = 0.01  # m
 
 
@@ -51,19 +50,30 @@ def cheapest_path(ends: Integers, cost: Floats, start: int, is_goal: Callable[[i
 def trace_edges(terrain: Terrain, lines: Sequence[Any]) -> Integers:
     """The chains of edges that follow lines most closely, between the nodes nearest to their ends."""
     mesh = terrain.mesh
-    found: list[frozenset[int]] = []
-    nodes = mesh.nodes + mesh.origin
-    outline = shapely.build_area(shapely.multilinestrings(nodes[mesh.edge_nodes[mesh.outer_edges]]))
-    midpoints = shapely.points(mesh.midpoint + mesh.origin)
+    nodes = mesh.polygons.map_nodes[mesh.user_node]
+    node_at = dict(zip(map(tuple, nodes.tolist()), range(len(nodes))))
+    edge_between = dict(zip(map(frozenset, mesh.edge_nodes.tolist()), range(mesh.edges)))
+    found: set[int] = set()
+    astray = []
     for whole in lines:
-        for line in shapely.get_parts(shapely.line_merge(whole.intersection(outline.buffer(1e-7 * mesh.length.min())))):
+        path = [node_at.get(tuple(point)) for point in shapely.get_coordinates(whole).tolist()]
+        steps = list(map(frozenset, pairwise(path)))
+        if whole.geom_type == "LineString" and all(step in edge_between for step in steps):  # as a deck's lines are
+            found.update(edge_between[step] for step in steps)
+        else:
+            astray.append(whole)
+    if astray:
+        outline = shapely.build_area(shapely.multilinestrings(nodes[mesh.edge_nodes[mesh.outer_edges]]))
+        inside = shapely.line_merge(shapely.intersection(astray, outline.buffer(1e-7 * mesh.length.min())))
+        midpoints = shapely.points(mesh.midpoint + mesh.origin)
+        for line in shapely.get_parts(inside):
             cost = mesh.length * (1 + (shapely.distance(midpoints, line) / (STRAYING * mesh.length)) ** 2)
             shares = [0, 1 / 3, 2 / 3, 1] if line.is_closed else [0, 1]
             stops = shapely.get_coordinates(line.interpolate(shares, normalized=True))
             for begin, node in pairwise(int(np.hypot(*(nodes - stop).T).argmin()) for stop in stops):
-                found += map(frozenset, pairwise(cheapest_path(mesh.edge_nodes, cost, begin, node.__eq__)))
-    chosen = set(found)
-    return np.flatnonzero([frozenset(pair) in chosen for pair in mesh.edge_nodes.tolist()])
+                chain = cheapest_path(mesh.edge_nodes, cost, begin, node.__eq__)
+                found.update(edge_between[frozenset(step)] for step in pairwise(chain))
+    return np.array(sorted(found), dtype=np.intp)
 
 
 class Network:
@@ -142,25 +152,42 @@ class Network:
                 applies &= distance <= nearest + 1e-9 * self.length
                 nearest = np.where(applies, distance, nearest)
             self._owner[applies] = number
+        owned = (np.flatnonzero(self._owner == number) for number in range(len(self._entries)))
+        self._parts = [(keys, segments, self.places[segments]) for keys, segments in zip(self._entries, owned)]
 
     def entry_of(self, segment: int) -> Section:
         return self._entries[self._owner[segment]]
 
     def value(self, key: str, otherwise: float = np.nan) -> Floats:
         values = np.full(self.count, otherwise)
-        for number, keys in enumerate(self._entries):
+        for keys, segments, places in self._parts:
             if (field := getattr(keys, key)) is not None:
-                values[self._owner == number] = field.at(self.places[self._owner == number])
+                values[segments] = field.at(places) if field.constant is None else field.constant
         return values
 
     def _lay_bed(self) -> None:
-        self.bank, self.bed = self.value("depth"), self.value("bed")
-        self.bed = np.where(np.isnan(self.bed), self.places.z - self.bank, self.bed)
+        self.bank, given = self.value("depth"), self.value("bed")
+        carved = np.array([bool(keys.carve) for keys in self._entries])[self._owner]
+        # An edge that runs along a hillside lies above one of its faces, and would pour its water onto that.
+        land, (segment, face) = self.places.z.copy(), self.banks
+        np.minimum.at(land, segment, self.terrain.at_faces[face])
+        sunk = (self.places.z - land) * (carved & np.isnan(given))
+        self.bank += sunk
+        self.bed = np.where(np.isnan(given), self.places.z - self.bank, given)
+        half_fall = self.value("least_slope") * self.length / 2
         for upper, lower in self.links.tolist():
-            highest = self.bed[upper] - CARVED_SLOPE * (self.length[upper] + self.length[lower]) / 2
-            if self.entry_of(lower).carve and self.bed[lower] > highest:
+            highest = self.bed[upper] - half_fall[upper] - half_fall[lower]
+            if carved[lower] and self.bed[lower] > highest:
                 self.bank[lower] += self.bed[lower] - highest
                 self.bed[lower] = highest
+        above = (self.bed - land) * np.isnan(given)
+        if (perched := above > NOTABLE_RISE).any():
+            worst = int(above.argmax())
+            cause = f"the bed of {perched.sum()} segment(s) lies above a face beside it, by up to {above.max():.2g} m"
+            warn(
+                self.entry_of(worst).label(),
+                f"{cause} at {self.places.describe(worst)}; water will spill there, unless carve = true",
+            )
         rise = self.bed[self.links[:, 1]] - self.bed[self.links[:, 0]]
         if (uphill := rise > NOTABLE_RISE).any():
             worst = self.links[rise.argmax(), 1]

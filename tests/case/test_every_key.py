@@ -153,6 +153,7 @@ CHANGES = [
         ),
         {"channel.carve": True},
     ),
+    (like(RIVER, channel__0__carve=True), {"channel.least_slope": 0.1, "channel.drain_depth": 0.01}),
     (WELL, {"well.name": "w", "well.at": [10, 2], "well.screen": [1.8, 2.0], "well.radius": 0.2, "well.head": 1.9}),
     (like(WELL, well=[{"at": [6, 2], "pumping_rate": 1e-6}]), {"well.pumping_rate": 2e-6}),
     (WELL, {"source.name": "s", "source.where": "x > 4", "source.rate": 2e-6}),

@@ -60,7 +60,7 @@ SHUD = {
     "v.cfg.para": "INIT_MODE\t3\nSTART\t0\nEND\t0.25\n",
     "v.cfg.calib": "GEOL_KSATH\t2.0\nTS_PRCP\t2.0\nAQ_DEPTH+\t0.5\nRIV_WDTH+\t0.5\n",
     "v.cfg.ic": "8\t6\t0.0\nIndex\tCanopy\tSnow\tSurface\tUnsat\tGW\n"
-    + numbered([(0, 0, 0, 0.25, 1.5)] * 8)
+    + numbered([(0, 0, 0, 0.05, 1.9)] * 8)
     + "1\t2\nIndex\tStage\n1\t0.0\n",
     "v.sp.mesh": f"8\t7\nID\tNode1\n{CORNERS}9\t5\nID\tX\n" + numbered((x, y, 1.5, z) for x, y, z in NODES),
     "v.sp.att": "8\t8\nINDEX\tSOIL\n" + numbered((1, soil, 1, 1, 1, 0, 0) for soil in SOIL_OF),
@@ -109,11 +109,26 @@ def test_a_deck_becomes_a_case_in_si_that_runs(tmp_path, capsys, name):
     assert model.end_time == 6 * 3600 and model["manning"] == pytest.approx(0.1)
     assert model["elevation"] == pytest.approx([np.mean([NODES[n - 1][2] for n in face]) for face in FACES])
     assert model["cell_thickness"] == pytest.approx(2) and model["channel_length"] == pytest.approx([100, 100])
-    assert model["elevation"] - model["water_table_elevation"] == pytest.approx(0.1 if name == "mm-pihm" else 0.5)
+    assert model["elevation"] - model["water_table_elevation"] == pytest.approx(0.5 if name == "pihm-1" else 0.1)
     results = model.run()
     assert results.series["rain_m3"][-1] == pytest.approx(0.0432 * 200**2)
     assert results.series["outlet_outflow_m3"][-1] > 1 and results.summary["balance_error_relative"] < 1e-8
     assert main(["import", str(deck), "-o", str(tmp_path)]) == 2 and "--overwrite" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore::pyihm.CaseWarning")  # of flats
+def test_a_shud_river_keeps_its_slope_and_drains_no_deeper_than_in_shud(tmp_path):
+    """The water table starts 0.5 m down, at the depth of the river, and far above its bed on the edges."""
+    dry = {
+        "weather.csv": SHUD["weather.csv"].replace("86.4", "0"),
+        "v.sp.riv": SHUD["v.sp.riv"].replace("0.02", "0.05"),
+    }
+    imported(tmp_path, SHUD | dry | {"v.cfg.ic": SHUD["v.cfg.ic"].replace("0.05\t1.9", "0.25\t1.5")})
+    model = pyihm.Model.from_file(tmp_path / "case/case.toml")
+    assert -np.diff(model["channel_bed"]) == pytest.approx([5])
+    held = model.run().series["outlet_outflow_m3"][-1]
+    free = pyihm.Model.from_file(tmp_path / "case/case.toml", changes={"channel.0.drain_depth": None}).run()
+    assert held < 0.01 * free.series["outlet_outflow_m3"][-1]
 
 
 @pytest.mark.parametrize("name", ["mm-pihm", "shud"])

@@ -133,6 +133,38 @@ def test_an_uphill_reach_is_reported_and_can_be_carved():
     assert (np.diff(pyihm.Model(case)["channel_bed"]) < 0).all()
 
 
+def test_a_carved_bed_falls_at_its_least_slope_or_more():
+    section = {**SECTIONS["rectangle"], "carve": True, "least_slope": 0.004}
+    case = canal(section, {"type": "critical-depth"}, time={"end": 1})
+    case["mesh"]["elevation"] = "0.001*x + 0.009*min(x, 200)"
+    model = pyihm.Model(case)
+    slope = -np.diff(model["channel_bed"]) / 20
+    assert slope == pytest.approx(0.004)
+    case["mesh"]["elevation"] = "0.01*x"
+    assert -np.diff(pyihm.Model(case)["channel_bed"]) / 20 == pytest.approx(0.01)
+
+
+@pytest.mark.filterwarnings("ignore:.*pits or flats")
+def test_a_channel_along_a_hillside_is_reported_and_keeps_its_water_once_carved():
+    case = canal(SECTIONS["rectangle"], {"type": "critical-depth"}, cells=10, time={"end": "3 h"})
+    case["mesh"]["elevation"] = "0.001*x + 0.6*y"
+    with pytest.warns(pyihm.CaseWarning, match=r"the bed of 10 segment\(s\) lies above a face beside it, by up to 1 m"):
+        assert run(case).fields["water_depth"][-1].max() > 0.1
+    case["channel"][0]["carve"] = True
+    fields = run(case).fields
+    assert fields["water_depth"][-1].max() == 0 and fields["channel_discharge"][-1] == pytest.approx(0.5, rel=0.01)
+
+
+@pytest.mark.parametrize("soil", SOILS.values(), ids=SOILS)
+def test_a_channel_drains_the_soil_to_its_drain_depth(soil):
+    section = {"width": 1.0, "depth": 0.8, "drain_depth": 0.3}
+    boundary = [{"on": "channel", "where": "x < 1", "type": "critical-depth"}]
+    case = canal(section, {}, 2, time={"end": "200 d"}, boundary=boundary)
+    case["mesh"]["elevation"] = 0
+    case |= {"subsurface": {"initial": {"head": -0.1}, **soil}, "soil": [SAND]}
+    assert run(case).fields["water_table_elevation"][-1] == pytest.approx(-0.3, abs=0.01)
+
+
 def test_a_channel_outside_the_mesh_is_refused():
     case = canal({**SECTIONS["rectangle"], "lines": [[5000, 10], [6000, 10]]}, {"type": "critical-depth"})
     assert "coordinate system" in problems_of(case)[0]

@@ -1,10 +1,13 @@
 """SHUD's deck of North Fork Cache Creek: five years, uncalibrated.
 
-The deck is imported and run as it is. The fast version is skipped.
+The deck is imported and run as it is, and for 60 days with a soil more like SHUD's. The fast version is skipped.
 """
+
+from typing import Any
 
 import numpy as np
 
+from pyihm.case.reader import load_toml
 from validation.measures import nse
 from validation.study import DAY, Study
 
@@ -18,6 +21,9 @@ def validate(study: Study) -> None:
     study.report("Days run", results.summary["time_s"] / DAY)
     for name, flow in (("pyihm", daily), ("SHUD", shud), ("observed", observed)):
         study.report(f"Runoff in the first 60 days, {name}", 1000 * flow[:60].sum() / area, "mm")
+    like_shud = np.diff(study.run_deck("ccw", as_in_shud(study)).series["outlet_outflow_m3"])
+    study.report("Runoff in the first 60 days, pyihm with SHUD's soil", 1000 * like_shud.sum() / area, "mm")
+    study.report("Correlation of that daily flow with SHUD's", np.corrcoef(like_shud, shud)[0, 1])
     study.report("NSE of daily flow against the observations", nse(daily, observed))
     start, whole = study.axes(2)
     for axes, days in ((start, 60), (whole, len(daily))):
@@ -25,5 +31,18 @@ def validate(study: Study) -> None:
         axes.semilogy(np.maximum(observed[:days] / DAY, 1e-3), "k", linewidth=0.5, label="Observed")
         axes.set(title=f"Outflow, {days} days", xlabel="Days from 1 January 2000", ylabel="m3/s", ylim=(1e-3, 500))
     start.semilogy(shud / DAY, "--", linewidth=0.8, label="SHUD")
+    start.semilogy(like_shud / DAY, ":", linewidth=0.8, label="pyihm with SHUD's soil")
     study.say("""Neither code fits the gauge with the deck's parameters and its dry start: the aquifer is 30 m deep and
-        takes most of the rain.""")
+        takes most of the rain. The codes differ in their soils. SHUD's macropores take rain in proportion to the
+        saturation, and its unsaturated zone never draws on the water table. "SHUD's soil" imitates both.""")
+
+
+def as_in_shud(study: Study) -> dict[str, Any]:
+    """Changes that scale the vertical macropores by the starting saturation, and shut off recharge either way."""
+    case, changes = load_toml(study.deck("ccw")), {"time.end": 60 * DAY}
+    saturation = np.array(case["subsurface"]["initial"]["unsaturated_saturation"])
+    for number, soil in enumerate(case["soil"]):
+        (across, down), share = soil["macropore_ks"], float(saturation[soil["where"]["faces"]].mean())
+        changes[f"soil.{number}.macropore_ks"] = [across, down * share]
+        changes[f"soil.{number}.ks"] = [*soil["ks"][:2], 1e-6 * soil["ks"][2]]
+    return changes
