@@ -4,19 +4,24 @@ import numpy as np
 
 from pyihm._kernels.pump import Pump
 from pyihm._kernels.sinks import Sink
-from pyihm.arrays import Floats, Integers, cross, dot
+from pyihm.arrays import Floats, Integers, cross, dot, entries_of
 from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
 from pyihm.mesh.plan import PlanMesh
+from pyihm.mesh.terrain import Terrain
 from pyihm.processes.conductances import apply_tensor
 from pyihm.processes.ground import GroundFlow
 from pyihm.processes.sinks import CellSinks
 from pyihm.system import Flow, Input, Layout, Process, Split
 
 # Peaceman: a cell with a well at its centre has the head found at this share of its width from the well.
+# It serves only at the boundary; elsewhere the mesh itself is asked.
 EQUIVALENT_RADIUS = 0.2
 # The least log(cell radius / well radius), for a well about as wide as its cell.
 LEAST_LOG_RADIUS = 0.05
+# Rings of faces about a well on which its cone is worked out, to find the radius that each of its cells stands for.
+# Anisotropy and long faces squeeze the rings, and there are then that many times more.
+CONE_RINGS, MOST_CONE_RINGS = 2, 16
 
 
 class Well(Process):
@@ -37,9 +42,12 @@ class Well(Process):
         if not len(layer):
             raise keys.fault("screen", f"misses the soil, which runs from {bottom.min():g} to {top.max():g} m there")
         face, foot, length = faces[sector], foot[sector, layer], length[sector, layer]
-        offset = layers.mesh.centre[face] + layers.mesh.origin - keys.at
         tensor = ground.soils.horizontal[face, layer]
-        conductance = length * _per_length(tensor, rays[sector], offset, layers.mesh.area[face], keys.radius)
+        mean = np.sqrt(tensor[:, 0] * tensor[:, 2] - tensor[:, 1] ** 2)
+        shapes, shape = np.unique(np.round(tensor / mean[:, None], 12), axis=0, return_inverse=True)
+        point = np.array(keys.at) - layers.mesh.origin
+        factor = np.array([_shape_factor(layers.terrain, k, point, faces, rays, keys.radius) for k in shapes])
+        conductance = length * mean * factor[shape.ravel(), sector]
 
         self._z, self._middle = layers.z[face, layer], foot + length / 2 * (not ground.lumped)
         self._value = Input(keys.head or keys.pumping_rate, layers.cell_places[face[:1], layer[:1]], keys.head is None)
@@ -92,13 +100,62 @@ def _sectors(mesh: PlanMesh, map_point: Floats) -> tuple[Integers, Floats]:
     return np.array([face]), np.ones((1, 2, 2))
 
 
-def _per_length(tensor: Floats, rays: Floats, offset: Floats, area: Floats, radius: float) -> Floats:
-    """Conductance per metre of screen. Angles and radii are those of the plane stretched to make K isotropic."""
-    mean = np.sqrt(tensor[:, 0] * tensor[:, 2] - tensor[:, 1] ** 2)
-    metric = tensor[:, ::-1] * [1, -1, 1] / mean[:, None]
+def _shape_factor(
+    terrain: Terrain, tensor: Floats, point: Floats, faces: Integers, rays: Floats, radius: float
+) -> Floats:
+    """[face]: conductance per metre of screen, for a `tensor` whose determinant is 1.
+
+    Angles and radii are those of the plane stretched to make it isotropic.
+    """
+    mesh, metric = terrain.mesh, tensor[::-1] * [1, -1, 1]
     angle = np.arctan2(np.abs(cross(rays[:, 0], rays[:, 1])), dot(rays[:, 0], apply_tensor(metric, rays[:, 1])))
-    stretch = np.sqrt(metric[:, 0] + metric[:, 2] + 2) / 2  # of the radius of a circle made an ellipse
-    own_radius = EQUIVALENT_RADIUS * np.sqrt(area * (metric[:, 0] + metric[:, 2]) / 2)
-    distance = np.where(angle > 0, np.sqrt(dot(offset, apply_tensor(metric, offset))), own_radius)
-    log_radius = np.maximum(np.log(distance / (radius * stretch)), LEAST_LOG_RADIUS)
-    return np.where(angle > 0, angle, 2 * np.pi) * mean / log_radius
+    offset = mesh.centre - point
+    distance = np.sqrt(dot(offset, apply_tensor(metric, offset)))
+    if len(faces) == 1 and not angle[0]:
+        angle[0], distance[faces] = 2 * np.pi, EQUIVALENT_RADIUS * np.sqrt(mesh.area[faces] * metric[::2].mean())
+    log_distance = _cone(terrain, tensor, faces, angle, np.log(distance))
+    stretch = np.sqrt(metric[0] + metric[2] + 2) / 2  # of the radius of a circle made an ellipse
+    return angle / np.maximum(log_distance - np.log(radius * stretch), LEAST_LOG_RADIUS)
+
+
+def _cone(terrain: Terrain, tensor: Floats, faces: Integers, drawn: Floats, thiem: Floats) -> Floats:
+    """The heads that the mesh gives `faces` when they yield `drawn`, and faces further off have the heads of `thiem`.
+
+    This is Peaceman's argument on any mesh. Flux and vertex heads are those of conductances.py in a uniform soil, which
+    cannot follow a logarithm; on obtuse triangles they miss it by far. Faces at the boundary keep Thiem's heads.
+    """
+    mesh, (fan_start, fan) = terrain.mesh, terrain.mesh.fan
+
+    def around(faces: Integers) -> Integers:
+        nodes = np.unique(mesh.corner_node[entries_of(mesh.corner_start, faces)[1]])
+        return np.unique(mesh.corner_face[fan[entries_of(fan_start, nodes)[1]]])
+
+    held = np.logical_or.reduceat(mesh.on_boundary[mesh.corner_node], mesh.corner_start[:-1])
+    if terrain.widening:
+        held |= terrain.widening.factor > 1
+    if held[faces].any():
+        return thiem[faces]
+    corner = entries_of(mesh.corner_start, faces)[1]
+    spokes = mesh.nodes[mesh.corner_node[corner]] - mesh.centre[mesh.corner_face[corner]]
+    moments = np.abs(np.linalg.eigvals(np.linalg.solve(tensor[[[0, 1], [1, 2]]], spokes.T @ spokes)))
+    free, squeeze = faces, np.sqrt(moments.max() / moments.min())
+    for _ in range(min(round(CONE_RINGS * squeeze), MOST_CONE_RINGS)):
+        free = around(free)
+    free = free[~held[free]]
+    patch = around(free)
+
+    row, corner = entries_of(mesh.corner_start, free)
+    edge = mesh.corner_edge[corner]
+    between, conormal = mesh.reach[edge, 0] - mesh.reach[edge, 1], apply_tensor(tensor, mesh.normal[edge])
+    resistance = dot(between, mesh.normal[edge]) / dot(conormal, mesh.normal[edge])
+    skew = dot(between - resistance[:, None] * conormal, mesh.tangent[edge]) / mesh.length[edge]
+    inward = np.where(mesh.edge_faces[edge, 0] == free[row], -1, 1) * mesh.length[edge] / resistance
+    inflow = np.zeros((len(free), len(patch)))  # by the heads of the patch
+    for end, sign in enumerate((1, -1)):
+        np.add.at(inflow, (row, np.searchsorted(patch, mesh.edge_faces[edge, end])), sign * inward)
+        side, entry = entries_of(fan_start, mesh.edge_nodes[edge, end])
+        weight = -sign * (inward * skew)[side] * terrain.node_weight[fan[entry]]
+        np.add.at(inflow, (row[side], np.searchsorted(patch, mesh.corner_face[fan[entry]])), weight)
+    own, missed = np.searchsorted(free, faces), -inflow @ thiem[patch]
+    missed[own] += drawn
+    return thiem[faces] + np.linalg.solve(inflow[:, np.searchsorted(patch, free)], missed)[own]

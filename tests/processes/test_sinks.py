@@ -39,6 +39,25 @@ def test_a_well_with_a_head_yields_thiems_rate():
     assert rate == pytest.approx(2 * np.pi * 4 * SAND["ks"] * 5 / np.log(100 / 0.05), rel=0.02)
 
 
+@pytest.mark.parametrize("angle", [0, 30, 75])
+def test_so_does_one_in_anisotropic_soil(angle):
+    """The island is an ellipse that the stretch to isotropy makes round."""
+    ks, stretch = SAND["ks"], np.sqrt(40)
+    case = island({"head": 15, "radius": 0.05}, [{**SAND, "ks": [ks, ks / 40, ks], "angle": angle}], layers=1)
+    rim = case["mesh"]["boundary"] @ [3, 3j / stretch] * np.exp(1j * np.radians(angle))
+    case["mesh"] |= {"boundary": np.column_stack([rim.real, rim.imag]), "max_area": 30}
+    exact = 2 * np.pi * 4 * ks / stretch * 5 / np.log(300 / (0.05 * (1 + stretch) / 2))
+    assert run(case).series["pw_outflow_m3s"][0] == pytest.approx(exact, rel=0.02)
+
+
+@pytest.mark.parametrize("rows", [41, 123])
+def test_so_does_one_within_a_rectangle(rows):
+    case = island({"head": 15, "radius": 0.05}, layers=1)
+    case["mesh"] = {"rectangle": [-100, -100, 100, 100], "cells": [41, rows], "elevation": 4}
+    exact = 2 * np.pi * 4 * SAND["ks"] * 5 / np.log(107.87 / 0.05)  # a square's conformal radius is 0.53935 of its side
+    assert run(case).series["pw_outflow_m3s"][0] == pytest.approx(exact, rel=0.003)
+
+
 def test_layers_share_a_wells_rate_by_conductance():
     soils = [{**SAND, "ks": [5e-5, 5e-5, 1e-12]}, {**SAND, "ks": [15e-5, 15e-5, 1e-12], "where": "depth > 2"}]
     head = run(island({"pumping_rate": 1e-3}, soils)).fields["head"][0]

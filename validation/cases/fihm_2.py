@@ -96,8 +96,7 @@ def validate(study: Study) -> None:
     study.report("Eq. 36 as printed: change of discharge", percent_off(discharge(printed), discharge(swapped)), "%")
     study.report("Eq. 36 as printed: change of water table", np.abs(section(printed) - section(swapped)).max(), "m")
     study.tabulate(["Variant", "Prisms", "Discharge, m3/d", "Error of potential, %", "Newton", "Seconds"], rows)
-    study.say("""The well's discharge wanders by a few per cent from grid to grid, as it is set by the few triangles at
-        the well (see fihm-3). The paper finds less drawdown in the isotropic variant; here the two sections are close,
+    study.say("""The paper finds less drawdown in the isotropic variant; here the two sections are close,
         and the isotropic one is the lower far from the well. With the head held, a higher conductivity along y raises
         the discharge too, which cancels most of its effect. The paper gives no radius for its well, and the depth of
         the cone depends on one; it is 0.1 m here.""")

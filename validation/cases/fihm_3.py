@@ -61,12 +61,10 @@ def validate(study: Study) -> None:
 
     study.require("Well held at 30 m, isotropic: error of discharge", head_well_error(study, K1), "%", **within(2))
     if not study.fast:
-        study.aim("Well held at 30 m, 40 to 1: error of discharge", head_well_error(study, K2), "%", **within(2))
+        study.require("Well held at 30 m, 40 to 1: error of discharge", head_well_error(study, K2), "%", **within(2))
     study.say(f"""The contours are at {", ".join(map(str, LEVELS))} m. At 40 to 1, a well-shaped triangle is six times
-        too long across the cone, which is why every cell needs so fine a mesh to be within 2 %. Probably for the same
-        reason, a well held at a head draws too much: its discharge is set in the few triangles that touch it, and they
-        keep their shape under refinement. The heads are those of the paper's Fig. 8; fihm-4 tries the other
-        reading.""")
+        too long across the cone, which is why every cell needs so fine a mesh to be within 2 %. The heads are those of
+        the paper's Fig. 8; fihm-4 tries the other reading.""")
 
 
 def head_well_error(study: Study, ky: float) -> float:
