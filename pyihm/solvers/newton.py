@@ -17,8 +17,9 @@ MEAN_SHARE, WORST_SHARE = 0.2, 6.0
 HEAD_ROUNDING = 1e-11
 # What the budget may miss, as shares of the water that has crossed the boundaries and of that stored.
 BUDGET_SHARE, STORAGE_ROUNDING = 1e-11, 1e-16
-# The budget is closed by scaling the step's change of state, if by no more than this share.
-LARGEST_SCALING = 5e-3
+# The budget is closed by scaling the step's change of state, if by no more than the first of these shares; or the
+# second, for a debt below SLIGHT_DEBT of the error that the step may make in that store.
+LARGEST_SCALING, LARGEST_SLIGHT_SCALING, SLIGHT_DEBT = 5e-3, 0.1, 2e-3
 FILM = 1e-2  # m: in shallower water, rounding moves less than it does in a head
 MOST_ITERATIONS = 60
 CYCLE_BREAKING = 0.85  # an iterate must be this far below the residual's recent high, or it could go round for ever
@@ -68,6 +69,7 @@ class Newton:
         self._residual, self._change = np.zeros((2, self.engine.size))
         self._pace = PICARD_PATIENCE if method.picard else 1
         self._never_negative = np.array([store.never_negative for store in system.stores], dtype=float)
+        self._least_scales = [float(np.sum(store.scale)) * store.dry_share for store in system.stores]  # m3
         self.still: Mask | None = None  # unknowns that are not to move, and whose equations are left out
 
     def solve(self, step: Step, u: Floats, tolerance: float, patience: int) -> Solution | None:
@@ -144,7 +146,7 @@ class Newton:
         allowed = BUDGET_SHARE * (step.crossed + step.gamma * rates.item(system.crossed))
         allowed += STORAGE_ROUNDING * sum(map(abs, norms.by_store(engine.water).tolist()))
         solution = Solution(u, engine.water.copy(), rates, owed, weight, 0)
-        if self._close_budget(solution, step.start, allowed):
+        if self._close_budget(solution, step.start, allowed, tolerance):
             return solution
         # A dry or incompressible store has no room for an old debt; it is enough that the step adds none.
         added = min(np.abs(solution.owed).max(), np.abs(owed - step.owed).max())
@@ -159,7 +161,7 @@ class Newton:
                 self.system.part(leak, store)[:] *= np.minimum(self.system.part(u, store) / FILM, 1.0)
         return 1e-15 * float(leak.sum())
 
-    def _close_budget(self, solution: Solution, start: Floats, allowed: float) -> bool:
+    def _close_budget(self, solution: Solution, start: Floats, allowed: float, tolerance: float) -> bool:
         """Newton leaves each store a little short or over. Scale every cell's change so that it is neither.
 
         This costs far less than the iterations that would take the residual to rounding error.
@@ -170,8 +172,9 @@ class Newton:
         motion = norms.motion(solution.u, start, self._never_negative)
         for _ in range(3):
             shares = []
-            for debt, room in zip(owed, norms.dot_by_store(capacity, motion).tolist()):
-                payable = 0.1 * allowed < abs(debt) <= LARGEST_SCALING * room
+            for debt, room, scale in zip(owed, norms.dot_by_store(capacity, motion).tolist(), self._least_scales):
+                slight = min(LARGEST_SLIGHT_SCALING * room, SLIGHT_DEBT * tolerance * scale)
+                payable = 0.1 * allowed < abs(debt) <= max(LARGEST_SCALING * room, slight)
                 if not (payable or abs(debt) <= allowed):
                     return False
                 shares.append(debt / room if payable else 0.0)
