@@ -70,6 +70,7 @@ class Sky(Process):
         ]
         self._weather = Weather(case.weather, places, vegetation) if case.weather else None
         if case.snow:
+            self._thresholds = case.snow.all_snow_below, case.snow.all_rain_above, case.snow.melts_above
             self._fills.append((self._given[3], Sampler(case.snow.melt_factor, places)))
         self.inputs |= self._weather.inputs if self._weather else {}
         self.forcings = [*vegetation.forcings, *([case.snow.melt_factor] if case.snow else [])]
@@ -125,8 +126,7 @@ class Sky(Process):
         share_ground(area, given, plants, potential, self._ground, falling)
         if self._weather and (snow := self.coverings.get("snow")):
             given[4] = self._weather.temperature
-            thresholds = self._snow.all_snow_below, self._snow.all_rain_above, self._snow.melts_above
-            share_snow(area, given, self._ground, *thresholds, snow.forced, falling)
+            share_snow(area, given, self._ground, *self._thresholds, snow.forced, falling)
         if canopy := self.coverings.get("canopy"):
             share_canopy(area, given, plants, potential, self._vegetation.interception, canopy.forced, falling)
         falling += self._irrigation
