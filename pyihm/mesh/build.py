@@ -67,7 +67,7 @@ def build_terrain(keys: Section, outlines: Sequence[Any], points: Sequence[Any],
         factor = terrain.widening.factor
         warn(
             keys.label(source),
-            f"{(factor > 1).sum()} face(s) are so long and obtuse that flow in any soil is slowed across them, "
+            f"{(factor > 1).sum()} face(s) are so long and obtuse that flow across them may be slowed, "
             f"as if they were up to {factor.max():.3g} times as wide; the worst is at "
             f"{terrain.face_places.describe(int(factor.argmax()))}. Line up their nodes, or make them shorter",
         )

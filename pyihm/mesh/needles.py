@@ -1,8 +1,8 @@
 """Patches of faces that are both long and obtuse.
 
 There a slope across the faces comes from heads that lie far apart along them. Any curvature along the patch then
-drives a false flow across it, of either sign, which can outweigh the true flow and make the scheme unstable. So soil
-water crosses such a patch as if its faces were wider. Flow along it is unchanged.
+drives a false flow across it, of either sign, which can outweigh the true flow and make the scheme unstable. So water
+crosses such a patch as if its faces were wider. Flow along it is unchanged.
 """
 
 from typing import NamedTuple

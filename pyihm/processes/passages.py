@@ -7,6 +7,7 @@ import numpy as np
 from pyihm._kernels.overland import Law
 from pyihm.arrays import Floats, Integers, dot
 from pyihm.case.sections import Section
+from pyihm.mesh.needles import Widening
 from pyihm.mesh.terrain import Terrain
 from pyihm.processes.boundaries import Patch
 from pyihm.processes.spills import find_spills
@@ -32,6 +33,9 @@ ROUGHNESS_JUMP = 0.3
 # From this skew of one of its edges to twice that, a face comes to carry its level's gradient on to dry banks: all
 # but a little of the way, so that the gradient is defined even if every neighbour is one.
 SKEWED, MOST_CARRIED = 3.0, 0.999
+# Overland flow bears needles this many times as thin as the soil does. Widened as much, a thin film would drift
+# across them, by the small error in their direction.
+THINNER_NEEDLES = 3.0
 
 
 class Passages:
@@ -56,6 +60,9 @@ class Passages:
                 law[chosen], patch_of[chosen] = LAWS[patch.type], number
                 if patch.type == "normal-depth":
                     self._set_friction_slope(edges, chosen, patch)
+        if terrain.widening and surface.wave == "diffusive":
+            by_level = np.flatnonzero((law == Law.EDGE) | (law == Law.DEPTH))
+            edges[by_level] = self._widened(edges, by_level, terrain.widening)
         drains = (law == Law.CRITICAL_DEPTH) | ((law == Law.NORMAL_DEPTH) & (edges["bed_across"] > 0))
         edges["conveyance"][channels] = 0.0
         spills, self.pits = find_spills(terrain, edges["bed_across"], drains, channels)
@@ -102,6 +109,23 @@ class Passages:
         edges["deflection"] = ((two - one) * np.sin(turn) * np.cos(turn)).sum(axis=1) / across.sum(axis=1)
         jump = np.log(across[:, ::-1] / across)
         edges["conveyance"] = mesh.length[:, None] * across * np.exp(jump / 2 / (1 + (jump / ROUGHNESS_JUMP) ** 4))
+        return edges
+
+    def _widened(self, edges: np.ndarray, chosen: Integers, widening: Widening) -> np.ndarray:
+        """The `chosen` edges, measured as if their faces were wider but held and carried no more water."""
+        mesh, edges = self.mesh, edges[chosen]
+        faces = np.where(mesh.edge_faces < 0, mesh.edge_faces[:, :1], mesh.edge_faces)[chosen]
+        factor, across = np.maximum(widening.factor / THINNER_NEEDLES, 1)[:, None, None], widening.across
+        metric = (np.eye(2) + (factor**2 - 1) * across[:, :, None] * across[:, None, :])[faces].mean(axis=1)
+        wider, pull = np.sqrt(np.linalg.det(metric)), dot(metric, mesh.tangent[chosen, None])
+        longer = np.sqrt(dot(pull, mesh.tangent[chosen]))
+        drop = (edges["bed_across"] + edges["skew"] * edges["bed_along"]) / edges["per_distance"]
+        edges["per_distance"] *= longer / wider
+        edges["skew"] = dot(mesh.reach[chosen, 0] - mesh.reach[chosen, 1], pull) / longer * edges["per_distance"]
+        edges["tangent"] /= longer[:, None]
+        edges["conveyance"] *= (longer / wider)[:, None]
+        edges["bed_along"] /= longer
+        edges["bed_across"] = drop * edges["per_distance"] - edges["skew"] * edges["bed_along"]
         return edges
 
     def bank_reach(self) -> Floats:

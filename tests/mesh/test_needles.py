@@ -1,4 +1,4 @@
-"""Soil water on meshes of long faces, whose nodes do or do not line up."""
+"""Flow on meshes of long faces, whose nodes do or do not line up."""
 
 import warnings
 
@@ -39,6 +39,22 @@ def test_a_mound_along_distorted_needles_keeps_its_shape(jitter, shape, seed):
     assert fields["head"][0, 0] - 10 == pytest.approx(x * (2 * LENGTH - x) / 64, abs=0.08)
 
 
+@pytest.mark.filterwarnings("ignore:.*so long and obtuse")
+@pytest.mark.parametrize("slope", [0.02, 0.2])
+def test_rain_runs_down_distorted_needles_at_its_normal_depth(slope):
+    fields = run(
+        {
+            "time": {"end": 600},
+            "mesh": {**strip(300, 0.22), "elevation": f"{slope}*x"},
+            "surface": {"manning": 0.05},
+            "forcing": {"rain": 2e-5},
+            "boundary": [{"on": "overland", "where": "x < 1e-6", "type": "normal-depth"}],
+        }
+    ).fields
+    depth = (2e-5 * (LENGTH - fields["face_x"]) * 0.05 / np.sqrt(slope)) ** 0.6
+    assert fields["water_depth"][-1] == pytest.approx(depth, abs=0.1 * depth.max())
+
+
 def lone_sliver():
     mesh = strip(1, 0.22)
     (a, b, c), nodes = mesh["faces"].pop(36), mesh["nodes"]
@@ -60,5 +76,5 @@ def test_flow_across_other_long_faces_is_exact(mesh):
 
 
 def test_the_user_is_told_where_flow_is_slowed():
-    with pytest.warns(pyihm.CaseWarning, match=r"80 face\(s\) are so long and obtuse that flow in any soil is"):
+    with pytest.warns(pyihm.CaseWarning, match=r"80 face\(s\) are so long and obtuse that flow across them"):
         pyihm.Model(aquifer(strip(300, 0.22), [{"on": "sides", "type": "head", "value": 10}]))
