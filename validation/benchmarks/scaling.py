@@ -3,6 +3,7 @@
 import sys
 import tempfile
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from validation.benchmarks.process import run_pyihm, work_of
@@ -14,7 +15,9 @@ STORM = {"time.end": "30 min"}
 
 
 def threads(folder: Path) -> Rows:
-    yield ["Mesh", "Cells", "One thread, s", "Two, s", "Gain"]
+    """Wall times of the whole storm. Two separate runs at once show what the machine's second core is worth."""
+    yield ["Mesh", "Cells", "One thread, s", "Two, s", "Gain", "Gain of two runs at once"]
+    (other := folder / "other").mkdir()
     quads = example_path("catchment").read_text()
     (folder / "triangles.toml").write_text(quads.replace("cells = [50, 50]", "max_area = 12"))
     cases = [
@@ -23,9 +26,12 @@ def threads(folder: Path) -> Rows:
         ("quads", example_path("catchment"), {"mesh.cells": [20, 20]}),
     ]
     for name, case, changes in cases:
-        runs = [run_pyihm(case, STORM | changes, folder, count)[1].summary for count in (1, 2, 1, 2)]
+        runs = [run_pyihm(case, changes, folder, count)[1].summary for count in (1, 2, 1, 2)]
         one, two = (min(run["wall_seconds"] for run in runs[first::2]) for first in (0, 1))
-        yield [name, runs[0]["cells"], one, two, one / two]
+        with ThreadPoolExecutor(2) as pool:
+            pair = [pool.submit(run_pyihm, case, changes, place) for place in (folder, other)]
+        together = sum(one / run.result()[1].summary["wall_seconds"] for run in pair)
+        yield [name, runs[0]["cells"], one, two, one / two, together]
 
 
 def size(folder: Path) -> Rows:
