@@ -1,9 +1,9 @@
 """Threads, size, memory, start-up, and the papers' cases: python -m validation.benchmarks.scaling [PART ...]"""
 
+import os
 import sys
 import tempfile
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from validation.benchmarks.process import run_pyihm, work_of
@@ -14,10 +14,15 @@ Rows = Iterator[list[object]]
 STORM = {"time.end": "30 min"}
 
 
+def _stolen() -> float:
+    """The seconds so far in which the host of a virtual machine ran something else. Only Linux says."""
+    counters = Path("/proc/stat")
+    return int(counters.read_text().split()[8]) / os.sysconf("SC_CLK_TCK") if counters.exists() else 0.0
+
+
 def threads(folder: Path) -> Rows:
-    """Wall times of the whole storm. Two separate runs at once show what the machine's second core is worth."""
-    yield ["Mesh", "Cells", "One thread, s", "Two, s", "Gain", "Gain of two runs at once"]
-    (other := folder / "other").mkdir()
+    """Wall times of the whole storm, the best of three. Each thread waits while a host takes the other's core."""
+    yield ["Mesh", "Cells", "One thread, s", "Two, s", "Gain", "Stolen from those two, s"]
     quads = example_path("catchment").read_text()
     (folder / "triangles.toml").write_text(quads.replace("cells = [50, 50]", "max_area = 12"))
     cases = [
@@ -26,12 +31,13 @@ def threads(folder: Path) -> Rows:
         ("quads", example_path("catchment"), {"mesh.cells": [20, 20]}),
     ]
     for name, case, changes in cases:
-        runs = [run_pyihm(case, changes, folder, count)[1].summary for count in (1, 2, 1, 2)]
-        one, two = (min(run["wall_seconds"] for run in runs[first::2]) for first in (0, 1))
-        with ThreadPoolExecutor(2) as pool:
-            pair = [pool.submit(run_pyihm, case, changes, place) for place in (folder, other)]
-        together = sum(one / run.result()[1].summary["wall_seconds"] for run in pair)
-        yield [name, runs[0]["cells"], one, two, one / two, together]
+        runs = []
+        for count in (1, 2) * 3:
+            before = _stolen()
+            summary = run_pyihm(case, changes, folder, count)[1].summary
+            runs.append((summary["wall_seconds"], _stolen() - before))
+        (one, _), (two, stolen) = min(runs[::2]), min(runs[1::2])
+        yield [name, summary["cells"], one, two, one / two, stolen]
 
 
 def size(folder: Path) -> Rows:
