@@ -18,7 +18,8 @@ HEAD_ROUNDING = 1e-11
 # What the budget may miss, as shares of the water that has crossed the boundaries and of that stored.
 BUDGET_SHARE, STORAGE_ROUNDING = 1e-11, 1e-16
 # The budget is closed by scaling the step's change of state, if by no more than the first of these shares; or the
-# second, for a debt below SLIGHT_DEBT of the error that the step may make in that store.
+# second, for a debt below SLIGHT_DEBT of the error that the step may make in that store, and below the tolerance
+# times the water that crosses the boundaries in the step. So water at rest stays so.
 LARGEST_SCALING, LARGEST_SLIGHT_SCALING, SLIGHT_DEBT = 5e-3, 0.1, 2e-3
 FILM = 1e-2  # m: in shallower water, rounding moves less than it does in a head
 MOST_ITERATIONS = 60
@@ -146,7 +147,7 @@ class Newton:
         allowed = BUDGET_SHARE * (step.crossed + step.gamma * rates.item(system.crossed))
         allowed += STORAGE_ROUNDING * sum(map(abs, norms.by_store(engine.water).tolist()))
         solution = Solution(u, engine.water.copy(), rates, owed, weight, 0)
-        if self._close_budget(solution, step.start, allowed, tolerance):
+        if self._close_budget(solution, step, allowed, tolerance):
             return solution
         # A dry or incompressible store has no room for an old debt; it is enough that the step adds none.
         added = min(np.abs(solution.owed).max(), np.abs(owed - step.owed).max())
@@ -161,7 +162,7 @@ class Newton:
                 self.system.part(leak, store)[:] *= np.minimum(self.system.part(u, store) / FILM, 1.0)
         return 1e-15 * float(leak.sum())
 
-    def _close_budget(self, solution: Solution, start: Floats, allowed: float, tolerance: float) -> bool:
+    def _close_budget(self, solution: Solution, step: Step, allowed: float, tolerance: float) -> bool:
         """Newton leaves each store a little short or over. Scale every cell's change so that it is neither.
 
         This costs far less than the iterations that would take the residual to rounding error.
@@ -169,11 +170,12 @@ class Newton:
         norms, capacity, owed = self.system.norms, self.engine.capacity, solution.owed.tolist()
         if all(abs(debt) <= allowed for debt in owed):
             return True
-        motion = norms.motion(solution.u, start, self._never_negative)
+        motion = norms.motion(solution.u, step.start, self._never_negative)
+        crossing = step.gamma * solution.rates.item(self.system.crossed)
         for _ in range(3):
             shares = []
             for debt, room, scale in zip(owed, norms.dot_by_store(capacity, motion).tolist(), self._least_scales):
-                slight = min(LARGEST_SLIGHT_SCALING * room, SLIGHT_DEBT * tolerance * scale)
+                slight = min(LARGEST_SLIGHT_SCALING * room, SLIGHT_DEBT * tolerance * scale, tolerance * crossing)
                 payable = 0.1 * allowed < abs(debt) <= max(LARGEST_SCALING * room, slight)
                 if not (payable or abs(debt) <= allowed):
                     return False

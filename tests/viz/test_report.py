@@ -177,7 +177,7 @@ def test_means_are_compared_with_means_and_gaps_are_left_out(storm, tmp_path):
     assert pyihm.Observed(path, **keys).score(storm) == pytest.approx({"nse": 1, "kge": 1, "bias": 0, "count": 5})
     assert pyihm.Observed(path, **keys, begin="2020-05-01T06:20", end="35 min").score(storm)["count"] == 3
     faults = {"unit": ("mm", "dimension"), "series": (None, "say which"), "begin": ("1 h", "no value from")}
-    for key, (value, cause) in (faults | {"column": ("flow", "no column")}).items():
+    for key, (value, cause) in (faults | {"column": ("stage", "no column")}).items():
         with pytest.raises(pyihm.CaseError, match=f"means.csv.*{cause}"):
             pyihm.Observed(path, **keys | {key: value}).score(storm)
     path.write_text("Date,Mean flow\n43952.25,1\n43952.26,2\n")  # as a spreadsheet counts days
