@@ -83,8 +83,16 @@ def _time_of_day(text: str) -> tuple[timedelta, bool]:
     return timedelta(hours=hour, minutes=minutes, seconds=seconds), bool(clock["zone"])
 
 
+def _all_plain_iso(cells: Sequence[str]) -> bool:
+    """With every digit made 0, a long column has only a few spellings to match."""
+    return all(map(_PLAIN_ISO.fullmatch, set("\n".join(cells).translate(_ALL_ZEROS).split("\n"))))
+
+
 def read_dates(cells: Sequence[str], near: int = 2000) -> list[datetime]:
     """A column is read as a whole, as one date may settle the order of the rest. Short years lie `near` that one."""
+    if _all_plain_iso(cells):
+        with suppress(ValueError):
+            return list(map(datetime.fromisoformat, cells))
     days = list(map(_day_of, cells))
     day_first, time_of_day = _day_comes_first(cells, days), cache(_time_of_day)
     midnights: dict[str, datetime] = {}
@@ -107,7 +115,7 @@ def read_dates(cells: Sequence[str], near: int = 2000) -> list[datetime]:
 
 def seconds_since(start: datetime, cells: Sequence[str]) -> Floats:
     """Of a column of dates. NumPy reads the plainest ones, many times as fast."""
-    if all(map(_PLAIN_ISO.fullmatch, set("\n".join(cells).translate(_ALL_ZEROS).split("\n")))):
+    if _all_plain_iso(cells):
         with suppress(ValueError):
             return (np.array(cells, dtype="datetime64[us]") - np.datetime64(start)) / np.timedelta64(1, "s")
     return np.array([(moment - start).total_seconds() for moment in read_dates(cells, start.year)])
