@@ -98,10 +98,8 @@ def _from_stations(stations: Any, context: Context, kind: Kind) -> Field:
     fields = [kind.read({key: value for key, value in station.items() if key != "at"}, context) for station in stations]
 
     def source(places: Places, time: float) -> Floats:
-        values = [field.source(places, time) for field in fields]
-        if not all(isinstance(value, float) for value in values):  # each station then gives its value at one place
-            first = places[(slice(1),) * places.x.ndim]
-            values = [field.sample(first, time).item() for field in fields]
+        first = places[(slice(1),) * places.x.ndim]
+        values = [field.course(time) if field.course else field.sample(first, time).item() for field in fields]
         return np.array(values)[nearest(places)]
 
     return replace(
