@@ -58,25 +58,27 @@ class BuildKernels(build_ext):
     def stage_sources(self) -> Path:
         """Cython resolves a cimport by folder names, so copy csrc/ to where its package name says it is."""
         staged = Path(self.build_temp, "pyihm", "_kernels")
-        staged.mkdir(parents=True, exist_ok=True)
-        for package in (staged, staged.parent):
-            (package / "__init__.py").touch()
-        for source in [*SOURCES.glob("*.pyx"), *SOURCES.glob("*.pxd")]:
-            shutil.copy2(source, staged)
+        shutil.copytree(SOURCES, staged, ignore=shutil.ignore_patterns("*.so", "*.pyd"), dirs_exist_ok=True)
+        (staged.parent / "__init__.py").touch()
         return staged
 
     def translate(self, staged: Path) -> dict[str, list[str]]:
         """The C source of each extension."""
         from Cython.Build import cythonize
 
-        wanted = [Extension(one.name, [str(staged / Path(one.sources[0]).name)]) for one in self.extensions]
+        wanted = [
+            Extension(one.name, [str(staged / Path(one.sources[0]).relative_to(SOURCES))]) for one in self.extensions
+        ]
         # Only a forked worker can start without running this script again.
         workers = self.parallel if multiprocessing.get_start_method() == "fork" else 0
         done = cythonize(wanted, include_path=[self.build_temp], compiler_directives=DIRECTIVES, nthreads=workers)
         return {extension.name: extension.sources for extension in done}
 
 
-setup(
-    cmdclass={"build_ext": BuildKernels},
-    ext_modules=[Extension(f"pyihm._kernels.{path.stem}", [path.as_posix()]) for path in sorted(SOURCES.glob("*.pyx"))],
-)
+def kernel(source: Path) -> Extension:
+    return Extension(
+        ".".join(["pyihm._kernels", *source.relative_to(SOURCES).with_suffix("").parts]), [source.as_posix()]
+    )
+
+
+setup(cmdclass={"build_ext": BuildKernels}, ext_modules=[kernel(path) for path in sorted(SOURCES.rglob("*.pyx"))])

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyihm.access import Access
 from pyihm.arrays import Floats
+from pyihm.run.access import Access
 
 
 class Buffers:

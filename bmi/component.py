@@ -12,7 +12,7 @@ from pyihm.arrays import Array
 from pyihm.case.problems import suggest
 from pyihm.model import Model
 from pyihm.output.folder import refuse_existing
-from pyihm.simulation import SavedState
+from pyihm.run.simulation import SavedState
 from pyihm.variables import describe
 
 # The same in every case, whether or not it has soil or channels. Grids of boundary faces follow.

@@ -23,6 +23,6 @@ def _others_are_running() -> bool:
 if not {"GOMP_SPINCOUNT", "OMP_WAIT_POLICY"} & os.environ.keys() and all(_others_are_running() for _ in range(3)):
     os.environ["GOMP_SPINCOUNT"] = "4000"
     try:
-        import_module("pyihm._kernels.vectors")
+        import_module("pyihm._kernels.solvers.vectors")
     finally:
         del os.environ["GOMP_SPINCOUNT"]

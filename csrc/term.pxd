@@ -5,7 +5,7 @@
 # after those.
 
 from pyihm._kernels.arrays cimport index
-from pyihm._kernels.team cimport Team
+from pyihm._kernels.threads cimport Team
 
 
 # The two-point part of -dF/du, which the preconditioner solves. Every entry is at least 0 (m2/s).

@@ -6,18 +6,18 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, Self
 
-from pyihm.access import Access
 from pyihm.arrays import Floats
 from pyihm.case.digest import digest_case
 from pyihm.case.problems import Problems
 from pyihm.case.reader import copy_tables, load_toml, read_case, with_changes
-from pyihm.keeper import Keeper
 from pyihm.output.cells import cells_of
 from pyihm.output.folder import ResultsFolder
 from pyihm.output.frames import Frame, Shape, Topology
 from pyihm.output.results import Results
 from pyihm.output.schedule import Schedule
-from pyihm.simulation import SavedState, Simulation
+from pyihm.run.access import Access
+from pyihm.run.checkpointer import Keeper
+from pyihm.run.simulation import SavedState, Simulation
 from pyihm.solvers.ode import Ode
 
 

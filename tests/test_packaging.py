@@ -19,8 +19,13 @@ def plain(requirement):
 
 
 def test_every_package_is_listed():
-    found = {".".join(path.parent.relative_to(ROOT).parts) for path in ROOT.glob("pyihm/**/__init__.py")}
-    assert found | {"pyihm._kernels", "pyihm.bmi"} == set(PROJECT["tool"]["setuptools"]["packages"])
+    folders = PROJECT["tool"]["setuptools"]["package-dir"]
+    found = {
+        ".".join([package, *path.parent.relative_to(ROOT / folder).parts])
+        for package, folder in folders.items()
+        for path in (ROOT / folder).rglob("__init__.py")
+    }
+    assert found == set(PROJECT["tool"]["setuptools"]["packages"])
 
 
 def test_every_import_is_a_declared_dependency():

@@ -36,7 +36,7 @@ fi
 unset PYTHONDONTWRITEBYTECODE
 
 # Build again only when the kernels, the packaging or the extras have changed.
-stamp=".venv/built-$( (echo "${EXTRAS:-}"; cat setup.py pyproject.toml csrc/*.pyx csrc/*.pxd) | cksum | cut -d' ' -f1)"
+stamp=".venv/built-$( (echo "${EXTRAS:-}"; cat setup.py pyproject.toml csrc/*.p[xy][dx] csrc/*/*.p[xy][dx]) | cksum | cut -d' ' -f1)"
 if [ ! -e "$stamp" ] || ! pyihm --version >/dev/null 2>&1; then
     echo "Installing pyihm into .venv; compiling takes a few minutes."
     rm -f .venv/built-*

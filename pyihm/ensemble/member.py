@@ -12,8 +12,8 @@ from typing import Any
 
 from pyihm._version import __version__
 from pyihm.arrays import Floats
+from pyihm.ensemble.bundle import Parcel
 from pyihm.ensemble.changes import Changes
-from pyihm.ensemble.parcel import Parcel
 from pyihm.errors import CaseError, SolverError
 from pyihm.model import Model
 from pyihm.output.observed import units_of

@@ -14,9 +14,9 @@ from pyihm._version import __version__
 from pyihm.arrays import Floats
 from pyihm.case import kinds, units
 from pyihm.case.problems import Problems, suggest
+from pyihm.ensemble.bundle import Case, Parcel, plain
 from pyihm.ensemble.changes import Changes
 from pyihm.ensemble.member import Job
-from pyihm.ensemble.parcel import Case, Parcel, plain
 from pyihm.ensemble.pools import Pool, open_pool
 from pyihm.ensemble.store import OTHER_PLACE, Store
 from pyihm.ensemble.table import Row, of_role, open_table

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pyihm._kernels.multigrid import BLOCK
+from pyihm._kernels.solvers.multigrid import BLOCK
 from pyihm.arrays import Floats, Integers, starts_of, sum_by
 from pyihm.case.problems import BadValue, warn
 from pyihm.case.rasters import read_raster

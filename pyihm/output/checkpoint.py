@@ -19,7 +19,7 @@ from pyihm.arrays import Floats
 from pyihm.errors import CaseError
 from pyihm.output.folder import write_whole
 from pyihm.solvers.dense_output import Span
-from pyihm.system import Snapshot, System
+from pyihm.system.equations import Snapshot, System
 
 # Adding an entry that has a default needs no new format. Changing the name or the meaning of one does.
 CHECKPOINT_FORMAT = 1

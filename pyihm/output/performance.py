@@ -4,7 +4,7 @@ import numpy as np
 
 from pyihm.arrays import Floats
 from pyihm.case.sections import Section
-from pyihm.system import System
+from pyihm.system.equations import System
 
 
 def low_quarter(depth: Floats, area: Floats) -> float:

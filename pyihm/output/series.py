@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from pyihm.arrays import Floats
-from pyihm.system import System
+from pyihm.system.equations import System
 
 _STORES = ("surface", "subsurface")
 _OTHER_INFLOWS = ("irrigation", "added_source", "assimilated")

@@ -9,7 +9,7 @@ from pyihm.case.problems import Problems
 from pyihm.case.sections import Section
 from pyihm.case.values import EVERYWHERE, Places
 from pyihm.processes.valves import valve
-from pyihm.system import Input
+from pyihm.system.equations import Input
 
 # What a script or a coupler can set on each type of boundary.
 INPUTS = {

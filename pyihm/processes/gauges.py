@@ -4,17 +4,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyihm._kernels.channel import Tie
+from pyihm._kernels.channels.channel import Tie
 from pyihm.arrays import Floats, cross
-from pyihm.budget import Flow, Parts
 from pyihm.case.sections import Section
 from pyihm.mesh.plan import PlanMesh
-from pyihm.processes.ground import GroundFlow
-from pyihm.processes.overland import OverlandFlow
-from pyihm.system import Process
+from pyihm.processes.soil.ground import GroundFlow
+from pyihm.processes.surface.overland import OverlandFlow
+from pyihm.system.budget import Flow, Parts
+from pyihm.system.equations import Process
 
 if TYPE_CHECKING:
-    from pyihm.processes.channels import ChannelFlow
+    from pyihm.processes.channels.flow import ChannelFlow
 
 
 class Gauge(Process):

@@ -14,7 +14,7 @@ from pyihm.solvers.dense_output import Span
 from pyihm.solvers.integrator import Integrator
 from pyihm.solvers.newton import Method, Solution, Step
 from pyihm.solvers.splitting import LEVELS
-from pyihm.system import Snapshot, System
+from pyihm.system.equations import Snapshot, System
 
 SAFETY, MOST_GROWTH, MOST_SHRINKING = 0.85, 2.0, 0.2
 # Steps aim at an error of 1, and are done again beyond these: in the cells, where ponding cannot be foreseen

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pyihm.arrays import Floats
-from pyihm.system import Snapshot, System
+from pyihm.system.equations import Snapshot, System
 
 
 class Span:

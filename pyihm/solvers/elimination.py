@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from pyihm._kernels.elimination import Elimination
+from pyihm._kernels.solvers.elimination import Elimination
 from pyihm.arrays import Integers
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pyihm._kernels.multigrid import Level, pair_up
+from pyihm._kernels.solvers.multigrid import Level, pair_up
 from pyihm.arrays import Floats, Integers, group_by, sum_by
-from pyihm.system import Layout
+from pyihm.system.equations import Layout
 
 # Merging columns lengthens the path between them. Their conductance shrinks with it, but to no less than
 # this share: below a half, a coarse correction could overshoot by more than the error that it corrects.

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyihm._kernels.krylov import Gmres
+from pyihm._kernels.solvers.krylov import Gmres
 from pyihm.arrays import Floats, Mask
 from pyihm.solvers.integrator import Effort
-from pyihm.system import System
+from pyihm.system.equations import System
 
 # Newton stops at these shares of the error that a step may make: in the mean, and in the worst cell.
 MEAN_SHARE, WORST_SHARE = 0.2, 6.0

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pyihm.arrays import Floats
-from pyihm.system import System
+from pyihm.system.equations import System
 
 # du/dt = F / (dM/du) needs storage everywhere, so every cell gets this much more, as a share of its error scale
 # per metre. For soil that is a specific storage of 1e-7 per metre.

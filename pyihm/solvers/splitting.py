@@ -5,7 +5,7 @@ import numpy as np
 from pyihm.arrays import Floats, Mask
 from pyihm.solvers.integrator import Effort
 from pyihm.solvers.newton import Method, Newton, Solution, Step
-from pyihm.system import System
+from pyihm.system.equations import System
 
 MOST_SWEEPS = 12
 # Each half is solved this much more exactly than the whole need be, and as much more again with each sweep.

@@ -19,7 +19,7 @@ from support import LOAM, SAND, column, hillslope, write_case
 import pyihm
 from pyihm.cli import main
 from pyihm.output import checkpoint
-from pyihm.simulation import Simulation
+from pyihm.run.simulation import Simulation
 from pyihm.solvers import cvode
 
 SAMPLES = Path(__file__).parent / "checkpoints"
@@ -191,7 +191,7 @@ def test_by_default_checkpoints_follow_the_wall_clock(tmp_path, monkeypatch):
     model = pyihm.Model(storm()).copy({"time.checkpoint_every": None})
     break_off(model, tmp_path, 300)
     assert not (tmp_path / "checkpoint.nc").exists()
-    monkeypatch.setattr("pyihm.keeper.WALL_INTERVAL", 0.0)
+    monkeypatch.setattr("pyihm.run.checkpointer.WALL_INTERVAL", 0.0)
     break_off(model.copy(), tmp_path, 60, resume=True)
     assert (tmp_path / "checkpoint.nc").exists()
 

@@ -202,7 +202,7 @@ def test_the_preconditioner_solves_a_network_with_loops_exactly():
 
 @pytest.mark.skipif(not HAS_OPENMP, reason="built without OpenMP")
 def test_one_thread_and_two_give_identical_results(monkeypatch):
-    monkeypatch.setattr("pyihm.assembly.CELLS_PER_THREAD", 1000)
+    monkeypatch.setattr("pyihm.run.assembly.CELLS_PER_THREAD", 1000)
     case = hillslope(time={"end": "6 min", "fields_every": "2 min"})
     case["mesh"] = {**case["mesh"], **distorted("mixed", 30, 20, 12.0, 8.0)}
     one, two = run(case, threads=1), run(case, threads=2)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from types import SimpleNamespace
 
 import numpy as np
-from pyihm._kernels import lateral_flow
+from pyihm._kernels.soil import lateral_flow
 
 import pyihm
 from validation.study import example_path, markdown_table

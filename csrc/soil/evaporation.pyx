@@ -1,0 +1,100 @@
+"""Evaporation: from the ponded part of each face, and from the soil under the rest as far as it can supply."""
+
+from pyihm._kernels.arrays cimport index
+from pyihm._kernels.soil.exchange cimport ponded_share
+from pyihm._kernels.smoothing cimport Sloped
+from pyihm._kernels.soil.storage cimport SoilCells
+from pyihm._kernels.term cimport Couplings, Term
+
+
+cdef struct Slopes:
+    double pond_by_depth
+    double soil_by_depth
+    double soil_by_pressure
+    double pond_by_exposure
+    double soil_by_exposure
+
+
+cdef class Evaporation(Term):
+    """Follows its SoilCells, if there is one, in the list of terms."""
+
+    cdef SoilCells soil
+    cdef bint has_soil, has_surface, active
+    cdef double driest  # pressure head at the ground, m
+    cdef const double* demand  # [face], m3/s; the caller may change it
+    cdef const double* exposure  # [value or change, face]: see cover.pyx
+    cdef const double* conductance  # [face]: of the top half cell when saturated; 0 where sealed
+    cdef const double* half_cell  # [face], m
+    cdef double* outflow
+    cdef Slopes* slopes
+
+    def __init__(self, index faces, index height, index edges, int threads, *, SoilCells soil, double driest,
+                 demand, exposure, conductance, half_cell, outflow):
+        Term.__init__(self, faces, height, edges, threads)
+        self.soil, self.has_soil, self.driest = soil, soil is not None, driest
+        if self.has_soil and (soil.faces, soil.height) != (faces, height):
+            raise ValueError("the soil belongs to another mesh")
+        self.has_surface = not self.has_soil or soil.top > 0
+        self.demand = self.doubles(demand, faces)
+        self.exposure = self.doubles(exposure, 2 * faces)
+        self.conductance = self.doubles(conductance, faces)
+        self.half_cell = self.doubles(half_cell, faces)
+        self.outflow = self.doubles(outflow, faces)
+        self.slopes = <Slopes*>self.zeros(5 * faces)
+
+    cdef inline Sloped supply(self, index face, double pressure) noexcept nogil:
+        """What flows up to ground at the driest head."""
+        cdef index cell = face * self.soil.layers
+        cdef double drive = pressure - self.half_cell[face] - self.driest
+        cdef double kr = 0.5 * (self.soil.kr[cell] + self.soil.conductivity(cell, self.driest).value)
+        if drive <= 0.0:
+            return Sloped(0.0, 0.0)
+        return Sloped(self.conductance[face] * kr * drive,
+                      self.conductance[face] * (kr + 0.5 * self.soil.kr_slope[cell] * drive))
+
+    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
+                       bint exact) noexcept nogil:
+        cdef index face, slot
+        cdef Sloped ponded = Sloped(0.0, 0.0), soil = Sloped(0.0, 0.0)
+        cdef double demand, bare, pond_loss, soil_loss
+        cdef bint was_active = self.active
+        self.active = False
+        for face in range(self.faces):
+            if self.demand[face] > 0.0:
+                self.active = True
+                break
+        for face in range(self.faces if self.active or was_active else 0):
+            demand, bare, slot = self.demand[face], self.exposure[face], face * self.height
+            self.outflow[face], self.slopes[face] = 0.0, Slopes(0.0, 0.0, 0.0, 0.0, 0.0)
+            if demand <= 0.0:
+                continue
+            if self.has_surface:
+                ponded = ponded_share(u[slot])
+            if self.has_soil:
+                soil = self.supply(face, u[slot + self.has_surface])
+                if soil.value >= demand:
+                    soil = Sloped(demand, 0.0)
+            pond_loss, soil_loss = demand * ponded.value, soil.value * (1.0 - ponded.value)
+            inflow[slot] -= bare * pond_loss
+            inflow[slot + (self.has_surface and self.has_soil)] -= bare * soil_loss
+            self.outflow[face] = bare * (pond_loss + soil_loss)
+            self.slopes[face] = Slopes(bare * demand * ponded.slope, -bare * soil.value * ponded.slope,
+                                       bare * soil.slope * (1.0 - ponded.value), pond_loss, soil_loss)
+
+    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+        cdef index face, slot
+        cdef const Slopes* slopes
+        cdef double baring
+        for face in range(self.faces if self.active else 0):
+            slot, slopes, baring = face * self.height, self.slopes + face, self.exposure[self.faces + face]
+            out[slot] -= slopes.pond_by_depth * v[slot] + slopes.pond_by_exposure * baring
+            if self.has_soil:
+                out[slot + self.has_surface] -= (slopes.soil_by_depth * v[slot] + slopes.soil_by_exposure * baring
+                                                 + slopes.soil_by_pressure * v[slot + self.has_surface])
+
+    cdef void couple(self, Couplings* matrix) noexcept nogil:
+        cdef index face
+        for face in range(self.faces if self.active else 0):
+            matrix.own[face * self.height] += self.slopes[face].pond_by_depth
+            if self.has_soil:
+                matrix.own[face * self.height + self.has_surface] += max(self.slopes[face].soil_by_pressure, 0.0)

@@ -1,0 +1,105 @@
+"""The heads that Darcy flow needs beyond those of the cells: outside the boundaries, and at the vertices.
+
+An open side edge has a ghost column as its second face.
+"""
+
+from pyihm._kernels.arrays cimport vector_loop
+from pyihm._kernels.threads cimport Part, Pass
+
+
+cdef class Heads(Term):
+    """Follows its SoilCells in the list of terms. The vertical flow follows it, and then the lateral."""
+
+    def __init__(self, SoilCells soil not None, CrossTerms cross, *, double allowance, double crookedness, elevation,
+                 curve, ghost_face, side_condition, side_value):
+        Term.__init__(self, soil.faces, soil.height, soil.edges, soil.threads)
+        cdef index n = soil.layers, faces = soil.faces, ghosts = len(ghost_face)
+        self.soil, self.cross, self.crossed = soil, cross, cross is not None
+        self.layers, self.top, self.ghosts = n, soil.top, ghosts
+        if self.crossed and (cross.faces, cross.columns, cross.layers) != (faces, faces + ghosts, n):
+            raise ValueError("the cross terms belong to another mesh")
+        self.allowance, self.crookedness, self.tilted = allowance, crookedness, self.crossed and cross.tilted
+        self.elevation = self.doubles(elevation, (faces + ghosts) * n)
+        self.curve = self.integers(curve, faces * n, 0, 2 ** 31 - 1)
+        self.ghost_face = self.integers(ghost_face, ghosts, 0, faces)
+        self.side_condition = self.integers(side_condition, ghosts * n, 0, EXCHANGE)
+        self.side_value = self.doubles(side_value, ghosts * n)
+        self.ghost_kr = self.zeros(ghosts * n)
+
+    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
+                       bint exact) noexcept nogil:
+        cdef index ghost
+        for ghost in range(self.ghosts):
+            self.evaluate_ghost(ghost)
+        if self.crossed:
+            self.spread(<Pass>load_columns, self.faces, u, NULL)
+            self.cross.reconstruct(&self.cross.state)
+
+    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+        self.rough_tangent(v, out, 0.0)
+
+    cdef void rough_tangent(self, const double* v, double* out, double negligible) noexcept nogil:
+        cdef index ghost
+        if crosses(self, negligible):
+            self.spread(<Pass>load_changes, self.faces, v, NULL)
+            for ghost in range(self.ghosts):
+                self.vary_ghost(ghost, v)
+            self.cross.reconstruct(&self.cross.change)
+
+    cdef void evaluate_ghost(self, index ghost) noexcept nogil:
+        """A ghost's 'head' is the boundary's, or under a flux the normal component of K grad(head)."""
+        cdef index n = self.layers, k, at, cell = self.ghost_face[ghost] * n
+        cdef double head
+        for k in range(n):
+            at = ghost * n + k
+            if self.side_condition[at] == HEAD:
+                self.ghost_kr[at] = self.soil.conductivity(cell + k, self.side_value[at]).value
+                head = self.side_value[at] + self.elevation[self.faces * n + at]
+            else:
+                self.ghost_kr[at] = self.soil.kr[cell + k]
+                head = self.side_value[at] / self.ghost_kr[at]
+            if self.crossed:
+                self.cross.state.head[self.faces * n + at] = head
+                self.cross.state.resistance[self.faces * n + at] = 1.0 / self.ghost_kr[at]
+
+    cdef void vary_ghost(self, index ghost, const double* v) noexcept nogil:
+        cdef index n = self.layers, k, at, face = self.ghost_face[ghost]
+        cdef double change
+        for k in range(n):
+            at = ghost * n + k
+            if self.side_condition[at] != HEAD:
+                change = resistance_slope(self, face * n + k) * v[face * self.height + self.top + k]
+                self.cross.change.resistance[self.faces * n + at] = change
+                self.cross.change.head[self.faces * n + at] = self.side_value[at] * change
+
+
+cdef inline double resistance_slope(Heads self, index cell) noexcept nogil:
+    return -self.soil.kr_slope[cell] * self.cross.state.resistance[cell] * self.cross.state.resistance[cell]
+
+
+cdef inline void load_rows(Heads self, index n, Part part, const double* elevation, double* head) noexcept nogil:
+    cdef index face, k
+    for face in range(part.begin, part.end):
+        for k in range(n):
+            head[face * n + k] = (part.given[face * self.height + self.top + k]
+                                  + (elevation[face * n + k] if elevation else 0.0))
+
+
+cdef vector_loop load_columns(Heads self, Part part) noexcept nogil:
+    cdef index n = self.layers, k
+    if n == 1:
+        load_rows(self, 1, part, self.elevation, self.cross.state.head)
+    else:
+        load_rows(self, n, part, self.elevation, self.cross.state.head)
+    for k in range(part.begin * n, part.end * n):
+        self.cross.state.resistance[k] = 1.0 / self.soil.kr[k]
+
+
+cdef vector_loop load_changes(Heads self, Part part) noexcept nogil:
+    cdef index n = self.layers, k
+    if n == 1:
+        load_rows(self, 1, part, NULL, self.cross.change.head)
+    else:
+        load_rows(self, n, part, NULL, self.cross.change.head)
+    for k in range(part.begin * n, part.end * n if self.cross.damped else 0):
+        self.cross.change.resistance[k] = resistance_slope(self, k) * self.cross.change.head[k]

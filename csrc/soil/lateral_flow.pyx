@@ -1,0 +1,298 @@
+"""Darcy flow between columns, positive from an edge's first face to its second."""
+
+cimport cython
+
+import numpy as np
+
+from pyihm._kernels.arrays cimport index, output, vector_loop
+from pyihm._kernels.soil.cross_terms cimport CrossTerms, Reconstruction
+from pyihm._kernels.soil.darcy cimport flow_between_soils
+from pyihm._kernels.soil.flows cimport Flows, copy_positive, fetch_flows, flows_between, flows_into, record, vary_flows
+from pyihm._kernels.soil.heads cimport Heads, crosses
+from pyihm._kernels.prefetch cimport AHEAD, fetch_row
+from pyihm._kernels.soil.storage cimport SoilCells
+from pyihm._kernels.threads cimport Part, Pass
+from pyihm._kernels.term cimport Couplings, Term
+
+cdef enum:
+    BATCH = 64  # edges of a single layer, side by side as the layers of one edge would be
+
+
+# The cells on one side of some faces.
+cdef struct Cells:
+    const double* pressure
+    const double* kr
+    const double* kr_slope
+
+
+cdef inline void lateral_cross(index n, const double* skew, const double* start, const double* end,
+                               const double* climb, const double* rise1, const double* rise2,
+                               const double* trust1, const double* trust2, output out) noexcept nogil:
+    cdef index k
+    for k in range(n):
+        out[k] = trust1[k] * trust2[k] * ((skew[k] * (end[k] - start[k]) if skew else 0.0)
+                                          + (climb[k] * (rise1[k] + rise2[k]) if climb else 0.0))
+
+
+cdef inline void gather(index n, index count, const int* sides, const double* flow, output out) noexcept nogil:
+    cdef index entry, k
+    cdef double sign, total = 0.0
+    cdef const double* row
+    if n == 1:
+        for entry in range(count):
+            total += (2 * (sides[entry] & 1) - 1) * flow[sides[entry] >> 1]
+        out[0] += total
+        return
+    for entry in range(count):
+        row = flow + (sides[entry] >> 1) * n
+        sign = 2 * (sides[entry] & 1) - 1
+        for k in range(n):
+            out[k] += sign * row[k]
+
+
+@cython.final
+cdef class LateralFlow(Term):
+    """Arrays are [edge, layer]: the inner edges, then one for each ghost."""
+
+    cdef Heads heads
+    cdef SoilCells soil
+    cdef CrossTerms cross
+    cdef index layers, top
+    cdef index inner_edges, all_edges
+    cdef const int* edge_columns
+    cdef const int* edge_nodes
+    cdef const int* mixed_edge  # [inner edge]: its row of `first_share`, or -1 if both sides share their curves
+    cdef const double* conductance
+    cdef const double* first_share
+    cdef const double* skew  # NULL if it is 0 everywhere, as is `climb`
+    cdef const double* climb
+    cdef const int* side_start  # [face + 1]
+    cdef const int* sides  # 2 * edge + side
+    cdef double* cross_terms
+    cdef double* flow_change
+    cdef Flows flows
+    cdef double* nothing  # a column of zeros
+    cdef double* scratch
+
+    def __init__(self, Heads heads not None, *, edge_columns, edge_nodes, mixed_edge, conductance, first_share, skew,
+                 climb, side_start, sides, flow):
+        Term.__init__(self, heads.faces, heads.height, heads.edges, heads.threads)
+        self.heads, self.soil, self.cross = heads, heads.soil, heads.cross
+        self.layers, self.top = heads.layers, heads.top
+        cdef index n = heads.layers, faces = heads.faces, edges = len(edge_columns), panels = edges * n
+        cdef index mixed = np.count_nonzero(mixed_edge)
+        self.all_edges, self.inner_edges = edges, edges - heads.ghosts
+        if (not 0 <= self.inner_edges <= self.edges or (edge_columns[:, 0] >= faces).any()
+                or (edge_columns[:self.inner_edges] >= faces).any()):
+            raise ValueError("inner edges come first, and a ghost is an edge's second column")
+        self.edge_columns = self.integers(edge_columns, 2 * edges, 0, faces + heads.ghosts)
+        self.edge_nodes = self.integers(edge_nodes, 2 * edges, 0, heads.cross.nodes if heads.crossed else 2 ** 31 - 1)
+        self.mixed_edge = self.integers(np.cumsum(mixed_edge) * mixed_edge - 1, self.inner_edges, -1, mixed)
+        self.conductance = self.doubles(conductance, panels)
+        self.first_share = self.doubles(first_share[np.flatnonzero(mixed_edge)], mixed * n)
+        if skew.any():
+            self.skew = self.doubles(skew, panels)
+        if climb.any():
+            self.climb = self.doubles(climb, panels)
+        self.side_start = self.integers(side_start, faces + 1, 0, len(sides) + 1)
+        self.sides = self.integers(sides, len(sides), 0, 2 * edges)
+        self.cross_terms, self.flow_change = self.zeros(panels), self.zeros(panels)
+        self.flows = flows_into(self, flow, panels)
+        self.nothing = self.zeros(n)
+        self.scratch = self.zeros(self.threads * (n + 16))  # padded, so that threads share no cache line
+
+    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
+                       bint exact) noexcept nogil:
+        if self.layers == 1:
+            self.spread(<Pass>evaluate_batches, (self.all_edges + BATCH - 1) // BATCH, u, NULL)
+        else:
+            self.spread(<Pass>evaluate_edges, self.all_edges, u, NULL)
+        self.spread(<Pass>gather_lateral, self.faces, self.flows.value, inflow)
+
+    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+        self.rough_tangent(v, out, 0.0)
+
+    cdef void rough_tangent(self, const double* v, double* out, double negligible) noexcept nogil:
+        if crosses(self.heads, negligible):
+            self.spread(<Pass>vary_edges, self.all_edges, v, NULL)
+        elif self.layers == 1:
+            self.spread(<Pass>vary_single_edges, self.all_edges, v, self.flow_change)
+        else:
+            self.spread(<Pass>vary_two_point, self.faces, v, out)
+            return
+        self.spread(<Pass>gather_lateral, self.faces, self.flow_change, out)
+
+    cdef void couple(self, Couplings* matrix) noexcept nogil:
+        cdef index n = self.layers, edge, slot, k
+        self.spread(<Pass>couple_edges, self.inner_edges, NULL, matrix.lateral)
+        for edge in range(self.inner_edges, self.all_edges):
+            slot = self.edge_columns[2 * edge] * self.height + self.top
+            for k in range(n):
+                matrix.own[slot + k] += max(self.flows.first[edge * n + k], 0.0)
+
+    cdef inline void edge_cross_terms(self, index n, index edge, Reconstruction* field, double* out) noexcept nogil:
+        cdef index one = self.edge_columns[2 * edge] * n, two = self.edge_columns[2 * edge + 1] * n
+        cdef const double* skew = self.skew + edge * n if self.skew else NULL
+        cdef const double* climb = self.climb + edge * n if self.climb else NULL
+        lateral_cross(n, skew, field.node_head + self.edge_nodes[2 * edge] * n,
+                      field.node_head + self.edge_nodes[2 * edge + 1] * n, climb, field.rise + one, field.rise + two,
+                      self.cross.state.trust + one, self.cross.state.trust + two, out)
+
+    cdef inline void fetch_edge(self, index n, index edge, const double* u) noexcept nogil:
+        cdef index face = max(self.edge_columns[2 * edge], self.edge_columns[2 * edge + 1])
+        fetch_flows(self.flows, edge * n, n)
+        fetch_row(self.conductance + edge * n, n)
+        fetch_row(self.cross_terms + edge * n, n)
+        fetch_row(u + face * self.height, n)
+        fetch_row(self.heads.elevation + face * n, n)
+        fetch_row(self.soil.kr + face * n, n)
+        fetch_row(self.soil.kr_slope + face * n, n)
+        if self.skew:
+            fetch_row(self.skew + edge * n, n)
+        if self.climb:
+            fetch_row(self.climb + edge * n, n)
+            fetch_row(self.cross.state.rise + face * n, n)
+            fetch_row(self.cross.state.trust + face * n, n)
+
+    cdef inline Cells side_of(self, index n, index edge, bint second, const double* u) noexcept nogil:
+        cdef index face = self.edge_columns[2 * edge + second], ghost = (edge - self.inner_edges) * n
+        if second and edge >= self.inner_edges:  # a ghost's slope serves only to break ties
+            return Cells(self.heads.side_value + ghost, self.heads.ghost_kr + ghost,
+                         self.soil.kr_slope + self.edge_columns[2 * edge] * n)
+        return Cells(u + face * self.height + self.top, self.soil.kr + face * n, self.soil.kr_slope + face * n)
+
+    cdef inline void find_drive(self, index n, index edge, Cells one, Cells two, output drive) noexcept nogil:
+        cdef const double* z1 = self.heads.elevation + self.edge_columns[2 * edge] * n
+        cdef const double* z2 = self.heads.elevation + self.edge_columns[2 * edge + 1] * n
+        cdef double* cross = self.cross_terms + edge * n
+        cdef index k
+        if self.heads.crossed:
+            self.edge_cross_terms(n, edge, &self.cross.state, cross)
+        for k in range(n):
+            drive[k] = (one.pressure[k] + z1[k]) - (two.pressure[k] + z2[k]) + cross[k]
+
+    cdef inline void find_flows(self, index count, index at, const double* drive, Cells one, Cells two) noexcept nogil:
+        flows_between(count, self.heads.allowance, self.conductance + at, drive, one.pressure, one.kr, one.kr_slope,
+                      two.pressure, two.kr, two.kr_slope, self.flows.value + at, self.flows.first + at,
+                      self.flows.second + at, self.flows.by_drive + at)
+
+    cdef inline void mend_mixed(self, index n, index edge, const double* drive, const double* pressure1,
+                                const double* pressure2) noexcept nogil:
+        """Where the two sides differ in their curves."""
+        if edge >= self.inner_edges or self.mixed_edge[edge] < 0:
+            return
+        cdef index one = self.edge_columns[2 * edge] * n, two = self.edge_columns[2 * edge + 1] * n, k
+        cdef const double* share = self.first_share + self.mixed_edge[edge] * n
+        for k in range(n):
+            if self.heads.curve[one + k] != self.heads.curve[two + k]:
+                record(self.flows, edge * n + k, self.conductance[edge * n + k],
+                       flow_between_soils(self.soil, one + k, two + k, share[k], drive[k], pressure1[k], pressure2[k],
+                                          self.heads.allowance))
+
+    cdef void vary_edge(self, index n, index edge, const double* v, double* cross) noexcept nogil:
+        cdef index at = edge * n, face1 = self.edge_columns[2 * edge], face2 = self.edge_columns[2 * edge + 1], k
+        cdef const double* trust = self.cross.change.trust
+        self.edge_cross_terms(n, edge, &self.cross.change, cross)
+        if self.cross.doubted[face1] or (edge < self.inner_edges and self.cross.doubted[face2]):
+            for k in range(n):
+                cross[k] += self.cross_terms[at + k] * (trust[face1 * n + k] + trust[face2 * n + k])
+        vary_flows(n, self.flows, at, v + face1 * self.height + self.top, self.second_of(edge, v), cross,
+                   self.flow_change + at)
+
+    cdef inline const double* second_of(self, index edge, const double* v) noexcept nogil:
+        return v + self.edge_columns[2 * edge + 1] * self.height + self.top if edge < self.inner_edges else self.nothing
+
+    cdef void vary_sides(self, index n, index face, const double* v, output out) noexcept nogil:
+        """Two-point terms are cheaper to work out from both sides of an edge than to store."""
+        cdef index entry, edge, k
+        cdef const double* v1
+        cdef const double* v2
+        cdef double sign
+        if face + AHEAD < self.faces:
+            for entry in range(self.side_start[face + AHEAD], self.side_start[face + AHEAD + 1]):
+                fetch_row(self.flows.first + (self.sides[entry] >> 1) * n, n)
+                fetch_row(self.flows.second + (self.sides[entry] >> 1) * n, n)
+        for entry in range(self.side_start[face], self.side_start[face + 1]):
+            edge, sign = self.sides[entry] >> 1, 1.0 if self.sides[entry] & 1 else -1.0
+            v1, v2 = v + self.edge_columns[2 * edge] * self.height + self.top, self.second_of(edge, v)
+            for k in range(n):
+                out[k] += sign * (self.flows.first[edge * n + k] * v1[k] - self.flows.second[edge * n + k] * v2[k])
+
+
+cdef vector_loop evaluate_edges(LateralFlow self, Part part) noexcept nogil:
+    cdef index n = self.layers, edge
+    cdef double* drive = self.scratch + part.thread * (n + 16)
+    cdef Cells one, two
+    for edge in range(part.begin, part.end):
+        if edge + 2 * AHEAD < self.inner_edges:
+            self.fetch_edge(n, edge + 2 * AHEAD, part.given)
+        one, two = self.side_of(n, edge, False, part.given), self.side_of(n, edge, True, part.given)
+        self.find_drive(n, edge, one, two, drive)
+        self.find_flows(n, edge * n, drive, one, two)
+        self.mend_mixed(n, edge, drive, one.pressure, two.pressure)
+
+
+cdef vector_loop evaluate_batches(LateralFlow self, Part part) noexcept nogil:
+    cdef double drive[BATCH]
+    cdef double pressure[2][BATCH]
+    cdef double kr[2][BATCH]
+    cdef double slope[2][BATCH]
+    cdef index batch, first, count, i
+    cdef Cells one, two
+    for batch in range(part.begin, part.end):
+        first = batch * BATCH
+        count = min(<index>BATCH, self.all_edges - first)
+        for i in range(count):
+            one, two = self.side_of(1, first + i, False, part.given), self.side_of(1, first + i, True, part.given)
+            self.find_drive(1, first + i, one, two, drive + i)
+            pressure[0][i], kr[0][i], slope[0][i] = one.pressure[0], one.kr[0], one.kr_slope[0]
+            pressure[1][i], kr[1][i], slope[1][i] = two.pressure[0], two.kr[0], two.kr_slope[0]
+        self.find_flows(count, first, drive, Cells(&pressure[0][0], &kr[0][0], &slope[0][0]),
+                        Cells(&pressure[1][0], &kr[1][0], &slope[1][0]))
+        for i in range(count):
+            self.mend_mixed(1, first + i, drive + i, pressure[0] + i, pressure[1] + i)
+
+
+cdef vector_loop gather_lateral(LateralFlow self, Part part) noexcept nogil:
+    cdef index face, start, count
+    for face in range(part.begin, part.end):
+        start, count = self.side_start[face], self.side_start[face + 1] - self.side_start[face]
+        if self.layers == 1:
+            gather(1, count, self.sides + start, part.given, part.out + face * self.height + self.top)
+        else:
+            gather(self.layers, count, self.sides + start, part.given, part.out + face * self.height + self.top)
+
+
+cdef vector_loop vary_edges(LateralFlow self, Part part) noexcept nogil:
+    cdef index edge
+    cdef double cross
+    for edge in range(part.begin, part.end):
+        if self.layers == 1:
+            self.vary_edge(1, edge, part.given, &cross)
+        else:
+            self.vary_edge(self.layers, edge, part.given, self.scratch + part.thread * (self.layers + 16))
+
+
+cdef vector_loop vary_single_edges(LateralFlow self, Part part) noexcept nogil:
+    cdef index edge
+    for edge in range(part.begin, part.end):
+        part.out[edge] = (self.flows.first[edge] * part.given[self.edge_columns[2 * edge] * self.height + self.top]
+                          - self.flows.second[edge] * self.second_of(edge, part.given)[0])
+
+
+cdef vector_loop vary_two_point(LateralFlow self, Part part) noexcept nogil:
+    cdef index face
+    for face in range(part.begin, part.end):
+        self.vary_sides(self.layers, face, part.given, part.out + face * self.height + self.top)
+
+
+cdef vector_loop couple_edges(LateralFlow self, Part part) noexcept nogil:
+    cdef index n = self.layers, edge, slot
+    for edge in range(part.begin, part.end):
+        slot = 2 * edge * self.height + self.top
+        if n == 1:
+            part.out[slot] = max(self.flows.first[edge], 0.0)
+            part.out[slot + self.height] = max(self.flows.second[edge], 0.0)
+            continue
+        copy_positive(n, self.flows.first + edge * n, part.out + slot)
+        copy_positive(n, self.flows.second + edge * n, part.out + slot + self.height)

@@ -1,0 +1,31 @@
+from enum import IntEnum
+
+from pyihm._kernels.soil.storage import SoilCells
+from pyihm._kernels.term import Term
+
+from pyihm.arrays import Floats, Integers
+
+class Sink(IntEnum):
+    DRAINAGE = 0
+    LEAK = 1
+    SEEPAGE = 2
+    SCREEN = 3
+    DRY_SCREEN = 4
+    ROOTS = 5
+    STEADY = 6
+
+class Sinks(Term):
+    def __init__(
+        self,
+        soil: SoilCells,
+        *,
+        cell: Integers,
+        law: Floats,
+        coefficient: Floats,
+        threshold: Floats,
+        stress_heads: Floats,
+        exposure: Floats,
+        empty: Floats,
+        last_water: float,
+        outflow: Floats,
+    ) -> None: ...

@@ -1,0 +1,200 @@
+"""Water held by the soil: M = V theta (1 + Ss psi / theta_s), and the ways back from M to psi."""
+
+from libc.math cimport asinh, fabs, sinh
+
+import numpy as np
+
+from pyihm._kernels.arrays cimport borrow, vector_loop
+from pyihm._kernels.threads cimport Part, Pass
+
+# A Newton update below this share of the suction is applied as it is: M is straight enough there.
+cdef double STRAIGHT_SHARE = 0.02
+# Most that one Newton update may change the effective saturation.
+cdef double LARGEST_WETTING = 0.3
+cdef double LARGEST_DRYING = 0.1
+# Nor may it take a cell from this far below saturation (m) to further above it: the linear model knows no kink.
+cdef double CROSSING = 0.05
+# Bisection is uniform in psi below this suction (m) and in its logarithm above.
+cdef double BISECTION_SCALE = 0.01
+
+
+def knots():
+    """The suctions (m) at which a table is sampled."""
+    octaves = np.ldexp(1.0, np.arange(OCTAVES) + FIRST_EXPONENT - 1023)
+    shifted = np.outer(octaves, 1.0 + np.arange(1 << KNOT_BITS) / float(1 << KNOT_BITS))
+    return np.append(shifted, 2.0 * octaves.max()) - octaves[0]
+
+
+cdef inline Sloped water_at(SoilWater soil, index cell, double pressure, CurvePoint point) noexcept nogil:
+    cdef double held = soil.residual[cell] + soil.drainable[cell] * point.saturation
+    cdef double swelling = 1.0 + soil.compression[cell] * pressure
+    return Sloped(held * swelling,
+                  soil.drainable[cell] * point.saturation_slope * swelling + held * soil.compression[cell])
+
+
+cdef inline Sloped water_of(SoilWater soil, index cell, double pressure) noexcept nogil:
+    return water_at(soil, cell, pressure, curves_of(soil, cell, pressure))
+
+
+cdef double find_pressure(SoilWater soil, index cell, double water, double leak, double origin,
+                          double low, double high, double guess, double slack) noexcept nogil:
+    """The psi in [low, high] nearest to M(psi) + leak (psi - origin) = water: Newton, kept in its bracket."""
+    cdef double pressure = guess, excess, last_excess = 0.0, trial
+    cdef bint low_tried = False, high_tried = False
+    cdef Sloped held
+    cdef int attempt
+    for attempt in range(60):
+        held = water_of(soil, cell, pressure)
+        excess = held.value + leak * (pressure - origin) - water
+        if fabs(excess) <= slack:
+            break
+        if excess > 0.0:
+            high, high_tried = pressure, True
+        else:
+            low, low_tried = pressure, True
+        if not low < high:
+            break
+        trial = pressure - excess / (held.slope + leak)
+        if trial <= low and not low_tried:
+            trial = low
+        elif trial >= high and not high_tried:
+            trial = high
+        elif not low < trial < high or (attempt > 0 and fabs(excess) > 0.25 * fabs(last_excess)):
+            trial = BISECTION_SCALE * sinh(0.5 * (asinh(low / BISECTION_SCALE) + asinh(high / BISECTION_SCALE)))
+        if trial == pressure:
+            break
+        pressure, last_excess = trial, excess
+    return pressure
+
+
+cdef inline bint nearly_straight(SoilWater soil, index cell, double start, double end) noexcept nogil:
+    cdef double entry = -soil.parameters[soil.curve[cell]].air_entry
+    return min(start, end) >= entry or fabs(end - start) < STRAIGHT_SHARE * (entry - start)
+
+
+cdef double settle_cell(SoilWater soil, index cell, double start, double end, double capacity,
+                        double leak) noexcept nogil:
+    """Stop the update where the cell has gained or lost what the linear model meant it to.
+
+    With little leak this is an update of water content, as dry cells need; with much, one of head.
+    """
+    cdef double entry = -soil.parameters[soil.curve[cell]].air_entry
+    if start < entry - CROSSING:
+        end = min(end, entry + CROSSING)
+    cdef double before = water_of(soil, cell, start).value
+    cdef double change = water_of(soil, cell, end).value - before
+    cdef double meant = (capacity + leak) * (end - start)
+    cdef double largest = soil.drainable[cell] * (LARGEST_WETTING if end > start else -LARGEST_DRYING)
+    cdef double slack = 1e-15 * fabs(before)
+    if fabs(change) > fabs(capacity * (end - start)):
+        end = find_pressure(soil, cell, before + meant, leak, start, min(start, end), max(start, end), end,
+                            slack + 1e-3 * fabs(meant))
+        change = water_of(soil, cell, end).value - before
+    if fabs(change) > fabs(largest):
+        end = find_pressure(soil, cell, before + largest, 0.0, start, min(start, end), max(start, end), end,
+                            0.1 * fabs(largest))
+    return end
+
+
+cdef class SoilCells(Term):
+    def __init__(self, index faces, index height, index edges, int threads, index layers):
+        Term.__init__(self, faces, height, edges, threads)
+        if not 0 < layers <= height:
+            raise ValueError("the layers do not fit in the column")
+        self.layers, self.top = layers, height - layers
+        self.kr, self.kr_slope = self.zeros(faces * layers), self.zeros(faces * layers)
+
+    cdef Sloped conductivity(self, index cell, double pressure) noexcept nogil:
+        return Sloped(1.0, 0.0)
+
+
+cdef class SoilWater(SoilCells):
+    """Storage of the soil cells. It also keeps their relative conductivity for the terms that follow it."""
+
+    def __init__(self, index faces, index height, index edges, int threads, *,
+                 index layers, parameters, tables, curve, residual, drainable, compression):
+        SoilCells.__init__(self, faces, height, edges, threads, layers)
+        cdef index cells = faces * layers, curves = len(parameters)
+        self.parameters = <const Curve*>self.doubles(parameters, curves * sizeof(Curve) // sizeof(double))
+        self.tabulated = len(tables)
+        self.tables = self.doubles(tables, self.tabulated * 8 * INTERVALS)
+        self.curve = self.integers(curve, cells, 0, curves)
+        self.residual = self.doubles(residual, cells)
+        self.drainable = self.doubles(drainable, cells)
+        self.compression = self.doubles(compression, cells)
+
+    cdef Sloped conductivity(self, index cell, double pressure) noexcept nogil:
+        cdef CurvePoint point = curves_of(self, cell, pressure)
+        return Sloped(point.kr, 0.0 if self.lagging else point.kr_slope)
+
+    def curves(self, pressure):
+        """Effective saturation and relative conductivity of every cell at these pressure heads."""
+        cdef index cell, cells = self.faces * self.layers
+        saturation, kr = np.empty_like(pressure), np.empty_like(pressure)
+        cdef const double* given = borrow(pressure, cells)
+        cdef double* saturation_out = borrow(saturation, cells)
+        cdef double* kr_out = borrow(kr, cells)
+        cdef CurvePoint point
+        for cell in range(cells):
+            point = curves_of(self, cell, given[cell])
+            saturation_out[cell], kr_out[cell] = point.saturation, point.kr
+        return saturation, kr
+
+    cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
+        self.capacity = capacity
+        self.spread(<Pass>hold_columns, self.faces, u, water)
+
+    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
+                       bint exact) noexcept nogil:
+        self.capacity = capacity
+        self.spread(<Pass>evaluate_columns, self.faces, u, water)
+
+    cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
+        self.second, self.third = capacity, leak
+        self.spread(<Pass>settle_columns, self.faces, u, moved)
+
+    cdef void invert(self, const double* water, const double* low, const double* high, double slack,
+                     double* u) noexcept nogil:
+        self.second, self.third, self.slack = low, high, slack
+        self.spread(<Pass>invert_columns, self.faces, water, u)
+
+
+cdef inline void fill_water(SoilWater self, Part part, bint with_kr) noexcept nogil:
+    cdef index face, layer, slot, cell
+    cdef CurvePoint point
+    cdef Sloped held
+    for face in range(part.begin, part.end):
+        for layer in range(self.layers):
+            slot, cell = face * self.height + self.top + layer, face * self.layers + layer
+            point = curves_of(self, cell, part.given[slot])
+            held = water_at(self, cell, part.given[slot], point)
+            part.out[slot], self.capacity[slot] = held.value, held.slope
+            if with_kr:
+                self.kr[cell], self.kr_slope[cell] = point.kr, 0.0 if self.lagging else point.kr_slope
+
+
+cdef vector_loop hold_columns(SoilWater self, Part part) noexcept nogil:
+    fill_water(self, part, False)
+
+
+cdef vector_loop evaluate_columns(SoilWater self, Part part) noexcept nogil:
+    fill_water(self, part, True)
+
+
+cdef vector_loop settle_columns(SoilWater self, Part part) noexcept nogil:
+    cdef index face, layer, slot, cell
+    for face in range(part.begin, part.end):
+        for layer in range(self.layers):
+            slot, cell = face * self.height + self.top + layer, face * self.layers + layer
+            if not nearly_straight(self, cell, part.given[slot], part.out[slot]):
+                part.out[slot] = settle_cell(self, cell, part.given[slot], part.out[slot], self.second[slot],
+                                             self.third[slot])
+
+
+cdef vector_loop invert_columns(SoilWater self, Part part) noexcept nogil:
+    cdef index face, layer, slot, cell
+    for face in range(part.begin, part.end):
+        for layer in range(self.layers):
+            slot, cell = face * self.height + self.top + layer, face * self.layers + layer
+            part.out[slot] = find_pressure(self, cell, part.given[slot], 0.0, 0.0, self.second[slot], self.third[slot],
+                                           part.out[slot], self.slack * (self.residual[cell] + self.drainable[cell]))

@@ -1,0 +1,1 @@
+"""Kernels of pyihm.system and pyihm.solvers. They know no process."""

@@ -1,0 +1,266 @@
+"""Water on the land surface: M = A h, and the gradients that overland flow is built from.
+
+The depth gradient is limited as in FIHM's Eq. 23 and 24: a mean over the face and its neighbours,
+weighted towards the smallest. The level gradient ignores a bank that stands above the water and is
+much drier, so that a lake stays level up to its shore.
+"""
+
+import numpy as np
+
+from pyihm._kernels.arrays cimport vector_loop
+from pyihm._kernels.smoothing cimport Sloped, smoothstep
+from pyihm._kernels.threads cimport Part, Pass
+
+# A higher face counts fully in the level gradient once it holds this share of the lower one's depth.
+cdef double WET_BANK_SHARE = 0.25
+# The limiter leaves alone changes of depth across a face that are below this share of the depth.
+cdef double SMOOTH_SHARE = 0.05
+# Less water than this (m) does not flow. It also keeps ratios of depths and of gradients finite on dry ground.
+cdef double TRACE = 1e-15
+# Below this share of wet faces, it pays to list them.
+cdef double FEW_WET = 0.15
+
+
+cdef class SurfaceWater(Term):
+    """Storage of the surface cells. It also keeps the gradients for the terms that follow it."""
+
+    def __init__(self, index faces, index height, index edges, int threads, *, bint diffusive, area, ground,
+                 depression, stencil_start, stencil_face, stencil_weight, stencil_reach, neighbour_start, neighbour):
+        Term.__init__(self, faces, height, edges, threads)
+        cdef index entries = len(stencil_face), neighbours = len(neighbour)
+        cdef index gradient_size = sizeof(Gradients) // sizeof(double)
+        self.diffusive = diffusive
+        self.area = self.doubles(area, faces)
+        self.ground = self.doubles(ground, faces)
+        self.depression = self.doubles(depression, faces)
+        self.stencil_start = self.integers(stencil_start, faces + 1, 0, entries + 1)
+        self.stencil_face = self.integers(stencil_face, entries, 0, faces)
+        self.stencil_weight = <const Vector*>self.doubles(stencil_weight, 2 * entries)
+        self.stencil_reach = <const Vector*>self.doubles(stencil_reach, 2 * entries)
+        self.skewed = diffusive and stencil_reach.any()
+        self.refit = <Vector*>self.zeros(4 * faces)
+        self.neighbour_start = self.integers(neighbour_start, faces + 1, 0, neighbours + 1)
+        self.neighbour = self.integers(neighbour, neighbours, 0, faces)
+        self.level_by_own = self.zeros(entries)
+        self.level_by_other = self.zeros(entries)
+        self.limiter_weight = self.zeros(neighbours)
+        self.per_limiter_total = self.zeros(faces)
+        self.smooth_gradient = self.doubles(SMOOTH_SHARE / np.sqrt(area), faces)
+        self.state = <Gradients*>self.zeros(faces * gradient_size)
+        self.change = <Gradients*>self.zeros(faces * gradient_size)
+        self.near_water, self.listed = self.integers(np.arange(faces), faces, 0, faces), faces
+        self.is_listed = self.integers(np.zeros(faces), faces, 0, 1)
+
+    cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
+        self.capacity = capacity
+        self.spread(<Pass>hold_faces, self.faces, u, water)
+
+    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
+                       bint exact) noexcept nogil:
+        self.capacity = capacity
+        self.spread(<Pass>clear_faces, self.listed, NULL, NULL)
+        self.spread(<Pass>load_depths, self.faces, u, water)
+        self.list_faces()
+        self.spread(<Pass>differentiate_faces, self.listed, u, NULL)
+        self.spread(<Pass>limit_faces, self.listed, NULL, NULL)
+
+    cdef void list_faces(self) noexcept nogil:
+        cdef index face, entry, wet = 0, i
+        for face in range(self.faces):
+            self.near_water[wet] = face
+            wet += self.is_listed[face]
+        self.mostly_dry, self.listed = wet < FEW_WET * self.faces, wet
+        if not self.mostly_dry:
+            self.listed = self.faces
+            for face in range(self.faces):
+                self.near_water[face] = face
+            return
+        for i in range(wet):
+            for entry in range(self.neighbour_start[self.near_water[i]], self.neighbour_start[self.near_water[i] + 1]):
+                face = self.neighbour[entry]
+                if not self.is_listed[face]:
+                    self.near_water[self.listed], self.is_listed[face] = face, True
+                    self.listed += 1
+
+    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+        self.spread(<Pass>load_changes, self.listed, v, NULL)
+        self.spread(<Pass>vary_faces, self.listed, v, NULL)
+        self.spread(<Pass>vary_limiters, self.listed, NULL, NULL)
+
+    cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
+        # Only the iterate is held at zero: any water that this adds stays in the residual.
+        cdef index face
+        for face in range(self.faces):
+            moved[face * self.height] = max(moved[face * self.height], 0.0)
+
+    cdef void invert(self, const double* water, const double* low, const double* high, double slack,
+                     double* u) noexcept nogil:
+        cdef index face, slot
+        for face in range(self.faces):
+            slot = face * self.height
+            u[slot] = max(min(max(water[slot] / self.area[face], low[slot]), high[slot]), 0.0)
+
+
+# Only a wet face needs its limited gradient and its level, and for the first its neighbours' unlimited ones.
+
+cdef inline bint beside_water(SurfaceWater self, index face) noexcept nogil:
+    cdef index entry
+    for entry in range(self.neighbour_start[face], self.neighbour_start[face + 1]):
+        if self.state[self.neighbour[entry]].depth > 0.0:
+            return True
+    return False
+
+
+cdef void hold_faces(SurfaceWater self, Part part) noexcept nogil:
+    cdef index face
+    for face in range(part.begin, part.end):
+        part.out[face * self.height] = self.area[face] * part.given[face * self.height]
+        self.capacity[face * self.height] = self.area[face]
+
+
+cdef vector_loop clear_faces(SurfaceWater self, Part part) noexcept nogil:
+    cdef index i
+    for i in range(part.begin, part.end):
+        self.state[self.near_water[i]] = self.change[self.near_water[i]] = Gradients(
+            0.0, Vector(0.0, 0.0), Vector(0.0, 0.0), Vector(0.0, 0.0))
+
+
+cdef void load_depths(SurfaceWater self, Part part) noexcept nogil:
+    cdef index face
+    cdef double depth
+    hold_faces(self, part)
+    for face in range(part.begin, part.end):
+        depth = part.given[face * self.height] - self.depression[face]
+        self.is_listed[face] = depth > TRACE
+        if depth > TRACE:
+            self.state[face].depth = depth
+
+
+cdef void load_changes(SurfaceWater self, Part part) noexcept nogil:
+    cdef index i, face
+    for i in range(part.begin, part.end):
+        face = self.near_water[i]
+        if self.state[face].depth > 0.0:
+            self.change[face].depth = part.given[face * self.height]
+
+
+cdef vector_loop differentiate_faces(SurfaceWater self, Part part) noexcept nogil:
+    cdef index i, face
+    for i in range(part.begin, part.end):
+        face = self.near_water[i]
+        if beside_water(self, face) and differentiate(self, face, part.given):
+            differentiate(self, face, part.given)  # the derivatives depend on the gradient itself
+
+
+cdef vector_loop vary_faces(SurfaceWater self, Part part) noexcept nogil:
+    cdef index i
+    for i in range(part.begin, part.end):
+        if beside_water(self, self.near_water[i]):
+            vary_gradients(self, self.near_water[i], part.given)
+
+
+cdef vector_loop limit_faces(SurfaceWater self, Part part) noexcept nogil:
+    cdef index i
+    for i in range(part.begin, part.end):
+        if self.state[self.near_water[i]].depth > 0.0:
+            limit(self, self.near_water[i])
+
+
+cdef vector_loop vary_limiters(SurfaceWater self, Part part) noexcept nogil:
+    cdef index i
+    for i in range(part.begin, part.end):
+        if self.state[self.near_water[i]].depth > 0.0:
+            vary_limiter(self, self.near_water[i])
+
+
+cdef inline bint differentiate(SurfaceWater self, index face, const double* u) noexcept nogil:
+    """A dry bank counts as standing `stencil_reach` times the level gradient above the face. Says if that mattered."""
+    cdef Vector reach, row_x = Vector(1.0, 0.0), row_y = Vector(0.0, 1.0)
+    cdef index entry, other
+    cdef double depth = self.state[face].depth, other_depth, step, upper, scale, by_upper, by_lower
+    cdef Vector weight, unlimited = Vector(0.0, 0.0), level = Vector(0.0, 0.0)
+    cdef Sloped wet
+    for entry in range(self.stencil_start[face], self.stencil_start[face + 1]):
+        other, weight = self.stencil_face[entry], self.stencil_weight[entry]
+        other_depth = self.state[other].depth
+        unlimited.x += weight.x * (other_depth - depth)
+        unlimited.y += weight.y * (other_depth - depth)
+        if not self.diffusive or depth == 0.0:
+            continue
+        step = (self.ground[other] + u[other * self.height]) - (self.ground[face] + u[face * self.height])
+        upper = other_depth if step > 0.0 else depth
+        scale = WET_BANK_SHARE * (depth if step > 0.0 else other_depth) + TRACE
+        self.level_by_own[entry], self.level_by_other[entry] = -1.0, 1.0
+        if upper < scale:
+            wet = smoothstep(upper / scale)
+            reach = self.stencil_reach[entry]
+            by_upper = (step - dot(reach, self.state[face].level)) * wet.slope / scale
+            reach = Vector((1.0 - wet.value) * reach.x, (1.0 - wet.value) * reach.y)
+            row_x = Vector(row_x.x - weight.x * reach.x, row_x.y - weight.x * reach.y)
+            row_y = Vector(row_y.x - weight.y * reach.x, row_y.y - weight.y * reach.y)
+            by_lower = -by_upper * WET_BANK_SHARE * upper / scale
+            self.level_by_own[entry] = -wet.value + (by_lower if step > 0.0 else by_upper) * (depth > 0.0)
+            self.level_by_other[entry] = wet.value + (by_upper if step > 0.0 else by_lower) * (other_depth > 0.0)
+            step *= wet.value
+        level.x += weight.x * step
+        level.y += weight.y * step
+    if not self.skewed:
+        self.state[face].unlimited, self.state[face].level = unlimited, level
+        return False
+    scale = 1.0 / (row_x.x * row_y.y - row_x.y * row_y.x)
+    self.refit[2 * face] = Vector(scale * row_y.y, -scale * row_x.y)
+    self.refit[2 * face + 1] = Vector(-scale * row_y.x, scale * row_x.x)
+    self.state[face].unlimited, self.state[face].level = unlimited, refitted(self, face, level)
+    return row_x.x != 1.0 or row_y.y != 1.0
+
+
+cdef inline Vector refitted(SurfaceWater self, index face, Vector level) noexcept nogil:
+    return Vector(dot(self.refit[2 * face], level), dot(self.refit[2 * face + 1], level))
+
+
+cdef inline void vary_gradients(SurfaceWater self, index face, const double* v) noexcept nogil:
+    cdef index entry, other
+    cdef double step
+    cdef Vector weight, unlimited = Vector(0.0, 0.0), level = Vector(0.0, 0.0)
+    for entry in range(self.stencil_start[face], self.stencil_start[face + 1]):
+        other, weight = self.stencil_face[entry], self.stencil_weight[entry]
+        step = self.change[other].depth - self.change[face].depth
+        unlimited.x += weight.x * step
+        unlimited.y += weight.y * step
+        if self.diffusive and self.state[face].depth > 0.0:
+            step = (self.level_by_own[entry] * v[face * self.height]
+                    + self.level_by_other[entry] * v[other * self.height])
+            level.x += weight.x * step
+            level.y += weight.y * step
+    self.change[face].unlimited = unlimited
+    self.change[face].level = refitted(self, face, level) if self.skewed else level
+
+
+cdef inline void limit(SurfaceWater self, index face) noexcept nogil:
+    cdef index entry
+    cdef double smooth = self.smooth_gradient[face] * self.state[face].depth + TRACE, weight, total = 0.0
+    cdef Vector gradient, mean = Vector(0.0, 0.0)
+    for entry in range(self.neighbour_start[face], self.neighbour_start[face + 1]):
+        gradient = self.state[self.neighbour[entry]].unlimited
+        weight = 1.0 / (dot(gradient, gradient) + smooth * smooth)
+        self.limiter_weight[entry] = weight
+        total += weight
+        mean.x += weight * gradient.x
+        mean.y += weight * gradient.y
+    self.per_limiter_total[face] = total = 1.0 / total
+    self.state[face].limited = Vector(mean.x * total, mean.y * total)
+
+
+cdef inline void vary_limiter(SurfaceWater self, index face) noexcept nogil:
+    cdef index entry
+    cdef double smooth = self.smooth_gradient[face] * self.state[face].depth + TRACE, weight, growth
+    cdef double smooth_change = smooth * self.smooth_gradient[face] * self.change[face].depth
+    cdef Vector gradient, change, limited = self.state[face].limited, mean = Vector(0.0, 0.0)
+    for entry in range(self.neighbour_start[face], self.neighbour_start[face + 1]):
+        gradient = self.state[self.neighbour[entry]].unlimited
+        change = self.change[self.neighbour[entry]].unlimited
+        weight = self.limiter_weight[entry]
+        growth = -2.0 * weight * (dot(gradient, change) + smooth_change)
+        mean.x += weight * (change.x + growth * (gradient.x - limited.x))
+        mean.y += weight * (change.y + growth * (gradient.y - limited.y))
+    self.change[face].limited = Vector(mean.x * self.per_limiter_total[face], mean.y * self.per_limiter_total[face])

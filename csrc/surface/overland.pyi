@@ -1,0 +1,28 @@
+from enum import IntEnum
+
+from pyihm._kernels.surface.gradients import SurfaceWater
+from pyihm._kernels.term import Term
+
+from pyihm.arrays import Array
+
+class Law(IntEnum):
+    EDGE = 0
+    SPILL = 1
+    DEPTH = 2
+    NORMAL_DEPTH = 3
+    CRITICAL_DEPTH = 4
+
+class Overland(Term):
+    def __init__(
+        self,
+        sheet: SurfaceWater,
+        *,
+        law: Array,
+        ends: Array,
+        bank: Array,
+        geometry: Array,
+        outer_depth: Array,
+        side_start: Array,
+        sides: Array,
+        flow: Array,
+    ) -> None: ...

@@ -1,0 +1,1 @@
+"""Flow in channels, and their exchange with the land and the soil."""

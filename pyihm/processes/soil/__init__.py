@@ -1,0 +1,1 @@
+"""Flow in the ground: Richards' equation, lumped soils and empirical infiltration."""

@@ -1,0 +1,65 @@
+"""Evaporation from ponds, and under Richards' equation from the soil and through roots."""
+
+import numpy as np
+
+from pyihm._kernels.soil.evaporation import Evaporation
+from pyihm._kernels.soil.sinks import Sink
+from pyihm.arrays import Floats, Integers, Mask
+from pyihm.case.sections import Section
+from pyihm.processes.atmosphere.forcing import GROUND, ROOTS, Sky
+from pyihm.processes.atmosphere.vegetation import Vegetation
+from pyihm.processes.soil.ground import GroundFlow
+from pyihm.processes.soil.richards import RichardsFlow
+from pyihm.processes.soil.sinks import CellSinks
+from pyihm.system.budget import Flow, Parts
+from pyihm.system.equations import Layout, Process, Split
+
+
+class Evapotranspiration(Process):
+    """`exposed` marks the faces whose soil is open to the air. An aquifer's own kernel takes its share."""
+
+    def __init__(
+        self, layout: Layout, sky: Sky, vegetation: Vegetation, ground: GroundFlow | None, case: Section, exposed: Mask
+    ) -> None:
+        super().__init__()
+        self._sky = sky
+        soil = ground if isinstance(ground, RichardsFlow) else None
+        self._evaporating, conductance, half_cell = np.zeros((3, layout.faces))
+        self._roots: list[tuple[CellSinks, Integers, Floats]] = []
+        self.tallies = {"evapotranspiration": [Parts(self._evaporating)]}
+        if soil:
+            half_cell = soil.layers.thickness[:, 0] / 2
+            conductance = soil.layers.mesh.area * soil.soils.kz[:, 0] / half_cell * exposed
+            self._take_root(soil, vegetation)
+        if soil or "surface" in case:
+            evaporation = Evaporation(
+                *layout,
+                soil=soil.cells if soil else None,
+                driest=case.subsurface.minimum_head if soil else 0.0,
+                demand=sky.ground_demand,
+                exposure=sky.exposure[GROUND],
+                conductance=conductance,
+                half_cell=half_cell,
+                outflow=self._evaporating,
+            )
+            self.terms.append(evaporation)
+            self.flows.append(Flow("evapotranspiration", "", Parts(self._evaporating)))
+
+    def _take_root(self, soil: RichardsFlow, vegetation: Vegetation) -> None:
+        layers, zone = soil.layers, vegetation.root_shares(soil.layers)
+        self.variables = {"root_zone_water_content": lambda state: (soil.water_content(state) * zone).sum(axis=1)}
+        for keys, faces, _ in vegetation.classes:
+            shares = vegetation.root_shares(layers, keys.roots == "tapered")[faces]
+            row, layer = np.nonzero(shares)
+            cell = faces[row] * layers.count + layer
+            roots = CellSinks(
+                soil.cells, cell, Sink.ROOTS, stress_heads=keys.feddes, exposure=self._sky.exposure[ROOTS]
+            )
+            self._roots.append((roots, faces[row], shares[row, layer]))
+            self.terms.append(roots.term)
+            self.flows.append(Flow("evapotranspiration", "", Parts(roots.outflow)))
+            self.tallies["evapotranspiration"].append(Parts(roots.outflow, face=faces[row]))
+
+    def force(self, time: float, source: Split) -> None:
+        for roots, face, share in self._roots:
+            roots.coefficient[:] = self._sky.root_demand[face] * share

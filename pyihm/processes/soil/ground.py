@@ -1,0 +1,193 @@
+"""What every model of the subsurface shares: Darcy flow between its cells, and its boundaries."""
+
+import numpy as np
+
+from pyihm._kernels.soil.heads import Condition, Heads
+from pyihm._kernels.soil.lateral_flow import LateralFlow
+from pyihm._kernels.soil.sinks import Sink
+from pyihm._kernels.soil.storage import SoilCells
+from pyihm._kernels.soil.vertical_flow import VerticalFlow
+from pyihm.arrays import Floats, Integers, group_by
+from pyihm.mesh.layers import Layers
+from pyihm.processes.atmosphere.forcing import Sky
+from pyihm.processes.soil.boundaries import HELD, SoilBoundaries, SoilPatch
+from pyihm.processes.soil.conductances import Lateral, Vertical
+from pyihm.processes.soil.sinks import CellSinks
+from pyihm.processes.soil.soils import Soils
+from pyihm.processes.soil.vertex_heads import build_cross_terms
+from pyihm.system.budget import Flow, Parts, by_face
+from pyihm.system.equations import Layout, Process, Snapshot, Split
+
+# The share of the largest correction to upstream kr that cannot oscillate; see darcy.pxd.
+ALLOWANCE = {"limited": 0.75, "upstream": 0.0, "arithmetic": 1e100}
+SINKS = {"free-drainage": Sink.DRAINAGE, "seepage": Sink.SEEPAGE, "leaky": Sink.LEAK}
+
+
+class GroundFlow(Process):
+    """Its cells are the last slots of every column, and their unknowns are pressure heads at their centres."""
+
+    cells: SoilCells
+    lumped = False  # each column is one cell, whose kr is its saturated share
+
+    def __init__(self, layout: Layout, soils: Soils, boundaries: SoilBoundaries, sky: Sky, has_surface: bool) -> None:
+        super().__init__()
+        self.layers: Layers = boundaries.layers
+        self.layout, self.soils, self.boundaries, self.sky, self._has_surface = (
+            layout,
+            soils,
+            boundaries,
+            sky,
+            has_surface,
+        )
+        self.slots = slice(layout.height - self.layers.count, layout.height)
+        self.fluxes = {"exchange_flux": lambda: self.infiltration() / self.layers.mesh.area}
+        self._supplied = {entry.patch.name: np.zeros(len(entry.face)) for entry in boundaries.of_type("flux")}
+        self._sinks: dict[str, CellSinks] = {}
+        self._leaky, self._prescribed = boundaries.of_type("leaky"), boundaries.of_type(*HELD, "flux")
+
+    def connect(
+        self, vertical: Vertical, end_condition: Integers, end_elevation: Floats, curve: Integers, scheme: str
+    ) -> None:
+        """Add the terms that move water between the cells and through the boundaries."""
+        layers, soils, boundaries, mesh = self.layers, self.soils, self.boundaries, self.layers.mesh
+        datum, ghosts = layers.terrain.datum, boundaries.ghost_edges
+        edges = np.concatenate([np.arange(mesh.inner_edges), ghosts])
+        lateral = Lateral(layers, soils, edges)
+        lateral.conductance[mesh.inner_edges :] *= boundaries.side_condition == Condition.HEAD
+        lateral.climb *= vertical.faith[mesh.edge_faces[edges]].min(
+            axis=1, where=mesh.edge_faces[edges, :, None] >= 0, initial=1
+        )
+        if self.lumped:  # Dupuit: the head does not vary with depth
+            lateral.climb[:] = vertical.tilt[:] = 0.0
+        cross = None
+        if vertical.tilt.any() or (lateral.skew * lateral.conductance).any() or lateral.climb.any():
+            cross = build_cross_terms(
+                layers, soils, vertical, ghosts, boundaries.side_condition, boundaries.held_ends, self.layout.threads
+            )
+
+        faces = mesh.edge_faces[edges]
+        side_start, sides = group_by(faces.ravel(), mesh.faces)
+        first, second = faces[: mesh.inner_edges].T
+        faces[mesh.inner_edges :, 1] = mesh.faces + np.arange(len(ghosts))
+        self.downward_flow = np.zeros((mesh.faces, layers.count + 1))
+        self._lateral_flow = np.zeros((len(edges), layers.count))
+        self._end_pressure, self._side_value = np.zeros((mesh.faces, 2)), np.zeros(boundaries.side_condition.shape)
+        heads = Heads(
+            self.cells,
+            cross,
+            allowance=ALLOWANCE[scheme],
+            crookedness=lateral.crookedness(soils),
+            elevation=np.concatenate([layers.z, layers.side_places(ghosts).z]) - datum,
+            curve=curve,
+            ghost_face=faces[mesh.inner_edges :, 0],
+            side_condition=boundaries.side_condition,
+            side_value=self._side_value,
+        )
+        within_columns = VerticalFlow(
+            heads,
+            conductance=vertical.conductance,
+            upper_share=vertical.upper_share,
+            mixed_column=np.ptp(curve, axis=1) > 0,
+            end_condition=end_condition,
+            end_pressure=self._end_pressure,
+            end_elevation=end_elevation - datum,
+            rain=self.sky.landing,
+            flow=self.downward_flow,
+        )
+        between_columns = LateralFlow(
+            heads,
+            edge_columns=faces,
+            edge_nodes=mesh.edge_nodes[edges],
+            mixed_edge=(curve[first] != curve[second]).any(axis=1),
+            conductance=lateral.conductance,
+            first_share=lateral.first_share,
+            skew=lateral.skew,
+            climb=lateral.climb,
+            side_start=side_start,
+            sides=sides,
+            flow=self._lateral_flow,
+        )
+        darcy = [heads, between_columns] if self.lumped else [heads, within_columns, between_columns]
+        self._sinks = {entry.patch.name: self.sinks_for(entry) for entry in boundaries.of_type(*SINKS)}
+        self.terms = [self.cells, *darcy, *(sinks.term for sinks in self._sinks.values())]
+        for entry in boundaries.patches:
+            smooth = entry.patch.type == "free-drainage"
+            self.flows.append(Flow("outflow", entry.patch.name, self._outflow(entry), continuous=smooth))
+            self.inputs |= entry.patch.inputs
+        self.tallies = {"infiltration": self._through_end("top"), "drainage": self._through_end("bottom")}
+        if not self._has_surface:
+            self.tallies["infiltration"].append(Parts(self.sky.landing[0]))
+
+    def sinks_for(self, entry: SoilPatch) -> CellSinks:
+        """A boundary whose flow depends on its own cells alone."""
+        cell = entry.face * self.layers.count + entry.layer
+        coefficient, level = (
+            self.boundaries.coefficient(entry, self.soils),
+            entry.patch.places.z - self.layers.z.flat[cell],
+        )
+        return CellSinks(self.cells, cell, SINKS[entry.patch.type], coefficient, level)
+
+    def pressure_head(self, state: Snapshot) -> Floats:
+        return self.layout.split(state.u).columns[:, self.slots]
+
+    def _outflow(self, entry: SoilPatch) -> Parts:
+        """Out through each face of a boundary."""
+        count = self.layers.count
+        if entry.patch.type in SINKS:
+            return Parts(self._sinks[entry.patch.name].outflow)
+        if entry.patch.type == "flux":
+            return Parts(self._supplied[entry.patch.name], weight=-1.0)
+        if entry.on == "sides":
+            edge = self.layers.mesh.inner_edges + self.boundaries.ghost_of(entry)
+            return Parts(self._lateral_flow, edge * count + entry.layer)
+        level = entry.face * (count + 1)
+        return Parts(self.downward_flow, level, -1.0) if entry.on == "top" else Parts(self.downward_flow, level + count)
+
+    def force(self, time: float, source: Split) -> None:
+        for entry in self._leaky:
+            level = entry.patch.value_at(time) - self.layers.z[entry.face, entry.layer]
+            self._sinks[entry.patch.name].threshold[:] = level
+        for entry in self._prescribed:
+            value = entry.patch.value_at(time)
+            if entry.patch.type == "head":
+                value -= entry.patch.places.z
+            if entry.on == "sides":
+                self._side_value[self.boundaries.ghost_of(entry), entry.layer] = value
+            elif entry.patch.type != "flux":
+                self._end_pressure[entry.face, int(entry.on == "bottom")] = value
+            if entry.patch.type == "flux":
+                self._supplied[entry.patch.name][:] = value * entry.area
+                np.add.at(source.columns, (entry.face, self.slots.start + entry.layer), value * entry.area)
+
+    def _through_end(self, on: str) -> list[Parts]:
+        """Downward, through the top or the bottom."""
+        count, sign = self.layers.count, -1.0 if on == "top" else 1.0
+        level = np.arange(self.layout.faces) * (count + 1) + count * (on == "bottom")
+        flows = [] if self.lumped else [Parts(self.downward_flow, level)]
+        for entry in self.boundaries.patches:
+            if entry.on == on and entry.patch.type not in HELD:
+                parts = self._outflow(entry)
+                flows.append(parts._replace(weight=sign * parts.weight, face=entry.face))
+        return flows
+
+    def infiltration(self) -> Floats:
+        return by_face(self.tallies["infiltration"], self.layout.faces)
+
+    def through_edges(self) -> list[Parts]:
+        """Out of each edge's first face, with the edge in place of the face."""
+        inner = np.arange(self.layers.mesh.inner_edges).repeat(self.layers.count)
+        outer = (entry for entry in self.boundaries.patches if entry.on == "sides")
+        return [
+            Parts(self._lateral_flow, np.arange(len(inner)), face=inner),
+            *(self._outflow(entry)._replace(face=entry.edge) for entry in outer),
+        ]
+
+    def edge_flow(self) -> Floats:
+        """[edge, layer]: m3/s out of each edge's first face, at the state last evaluated."""
+        mesh = self.layers.mesh
+        flow = np.zeros((mesh.edges, self.layers.count))
+        flow[: mesh.inner_edges] = self._lateral_flow[: mesh.inner_edges]
+        for entry in self.boundaries.patches:
+            if entry.on == "sides":
+                flow[entry.edge, entry.layer] = self._outflow(entry).now()
+        return flow

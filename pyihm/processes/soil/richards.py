@@ -1,0 +1,93 @@
+"""Variably saturated flow: d(theta + Ss S psi)/dt = div(kr K grad(psi + z)), and the exchange with the surface."""
+
+from functools import partial
+
+import numpy as np
+
+from pyihm._kernels.soil.heads import Condition
+from pyihm.arrays import Floats, Mask
+from pyihm.case.sections import Section
+from pyihm.processes.atmosphere.forcing import Sky
+from pyihm.processes.soil.boundaries import SoilBoundaries
+from pyihm.processes.soil.conductances import Vertical
+from pyihm.processes.soil.ground import GroundFlow
+from pyihm.processes.soil.soils import Soils
+from pyihm.processes.soil.state import initial_pressure, pressure_for, soil_water, water_table
+from pyihm.processes.soil.velocities import darcy_velocity
+from pyihm.system.budget import by_face
+from pyihm.system.equations import Handed, Layout, Snapshot, Split, Store
+
+# The errors that a tolerance of 1 allows: in the water content of wet soil, and in the head of saturated cells (m).
+CONTENT_SCALE, HEAD_SCALE = 5.0, 10.0
+# In drier soil a little water is much head, so the error in content is a share of the above plus a multiple of
+# the content beyond residual.
+DRY_SHARE, SCALE_PER_CONTENT = 0.04, 12.0
+# Newton's matrix gives unsaturated soil at least this capacity (1/m), so that it is finite in bone-dry cells.
+LEAST_CAPACITY = 1e-12
+# A common node is a dual node at the top cell's centre, tied to it this many times as tightly.
+COMMON_NODE_TIE = 1e4
+
+
+class RichardsFlow(GroundFlow):
+    """`exposed` marks the faces whose soil is open to the surface."""
+
+    def __init__(
+        self, layout: Layout, soils: Soils, boundaries: SoilBoundaries, sky: Sky, case: Section, exposed: Mask
+    ) -> None:
+        super().__init__(layout, soils, boundaries, sky, "surface" in case)
+        layers, keys, pervious = self.layers, case.subsurface, exposed & ("surface" in case)
+        self.cells = self._curves = soil_water(layout, layers, soils)
+        self._initial = initial_pressure(keys.initial, layers, soils, self._curves)
+
+        vertical, end_elevation = Vertical(layers, soils), layers.end_places.z.copy()
+        end_condition = np.where(boundaries.held_ends, Condition.HEAD, Condition.CLOSED)
+        end_condition[pervious, 0] = Condition.EXCHANGE
+        if keys.coupling == "common-node":
+            end_elevation[pervious, 0] = layers.z[pervious, 0]
+            vertical.conductance[pervious, 0] *= COMMON_NODE_TIE
+        self.connect(vertical, end_condition, end_elevation, soils.curve, keys.face_conductivity)
+        residual = layers.volume * (soils.theta_r - 1e-9)
+        self._least_water = np.where(soils.specific_storage > 0, -np.inf, residual)
+        self.stores = [
+            Store(
+                "subsurface",
+                self.slots,
+                layers.cell_places,
+                CONTENT_SCALE * layers.volume,
+                dry_share=DRY_SHARE,
+                scale_per_water=SCALE_PER_CONTENT,
+                immobile=layers.volume * soils.theta_r,
+                head_scale=HEAD_SCALE,
+                least_capacity=LEAST_CAPACITY * layers.volume,
+            )
+        ]
+        self.variables = {
+            "pressure_head": self.pressure_head,
+            "head": lambda state: self.pressure_head(state) + layers.z,
+            "water_content": self.water_content,
+            "saturation": lambda state: self.water_content(state) / soils.theta_s,
+            "water_table_elevation": lambda state: water_table(self.pressure_head(state), layers.z),
+        }
+        self.fluxes |= {f"darcy_velocity_{name}": partial(self._velocity, axis) for axis, name in enumerate("xyz")}
+        self.setters = {name: partial(self._set_state, name) for name in ("pressure_head", "head", "water_content")}
+
+    def repay(self, water: Split, handed: Handed) -> bool:
+        """No head is low enough to take rigid soil below its residual water."""
+        return not (water.columns[:, self.slots] < self._least_water).any()
+
+    def water_content(self, state: Snapshot) -> Floats:
+        saturation = self._curves.curves(np.ascontiguousarray(self.pressure_head(state)))[0]
+        return self.soils.theta_s - (self.soils.theta_s - self.soils.theta_r) * (1 - saturation)
+
+    def _set_state(self, name: str, u: Split, values: Floats, changed: Mask) -> None:
+        if name == "water_content":
+            values = pressure_for(np.where(changed, values, self.soils.theta_s), self.layers, self.soils, self._curves)
+        np.copyto(u.columns[:, self.slots], values - self.layers.z if name == "head" else values, where=changed)
+
+    def initialise(self, u: Split) -> None:
+        u.columns[:, self.slots] = self._initial
+
+    def _velocity(self, axis: int) -> Floats:
+        top, bottom = (by_face(self.tallies[name], self.layout.faces) for name in ("infiltration", "drainage"))
+        downward = np.column_stack([top, self.downward_flow[:, 1:-1], bottom])
+        return darcy_velocity(self.layers, self.edge_flow(), downward, axis)

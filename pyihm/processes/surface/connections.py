@@ -1,0 +1,161 @@
+"""The passages that overland water takes: edges, spills and open boundaries."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pyihm._kernels.surface.overland import Law
+from pyihm.arrays import Floats, Integers, dot
+from pyihm.case.sections import Section
+from pyihm.mesh.needles import Widening
+from pyihm.mesh.terrain import Terrain
+from pyihm.processes.boundaries import Patch
+from pyihm.processes.surface.spills import find_spills
+
+# The kernel's Passage.
+PASSAGE = np.dtype(
+    [
+        ("length", float),
+        ("conveyance", float, 2),
+        ("reach", float, (2, 2)),
+        ("tangent", float, 2),
+        ("per_distance", float),
+        ("skew", float),
+        ("outer_ground", float),
+        ("bed_across", float),
+        ("bed_along", float),
+        ("deflection", float),
+    ]
+)
+LAWS = {"depth": Law.DEPTH, "normal-depth": Law.NORMAL_DEPTH, "critical-depth": Law.CRITICAL_DEPTH}
+# An edge takes the mean roughness of its faces; past this jump in log n, that of the upstream face alone.
+ROUGHNESS_JUMP = 0.3
+# From this skew of one of its edges to twice that, a face comes to carry its level's gradient on to dry banks: all
+# but a little of the way, so that the gradient is defined even if every neighbour is one.
+SKEWED, MOST_CARRIED = 3.0, 0.999
+# Overland flow bears needles this many times as thin as the soil does. Widened as much, a thin film would drift
+# across them, by the small error in their direction.
+THINNER_NEEDLES = 3.0
+
+
+class Passages:
+    """Those between two faces come first: the inner edges, then the spills."""
+
+    def __init__(
+        self, terrain: Terrain, surface: Section, patches: Sequence[Patch], manning: Floats | None, channels: Integers
+    ) -> None:
+        """`manning` [face] replaces the case's n1. No water crosses the edges of `channels`: it falls in."""
+        self.terrain, self.mesh = terrain, terrain.mesh
+        mesh = self.mesh
+        places = terrain.face_places
+        self.manning = np.array([field.at(places) for field in surface.manning])[[0, -1]]
+        if manning is not None:
+            self.manning = self.manning / self.manning[0] * manning
+        self.angle = np.radians(surface.angle.at(places))
+        edges = self._edge_geometry()
+        law, patch_of = np.full(mesh.edges, int(Law.EDGE)), np.full(mesh.edges, -1)
+        for number, patch in enumerate(patches):
+            if patch.type in LAWS:
+                chosen = mesh.outer_edges[patch.chosen]
+                law[chosen], patch_of[chosen] = LAWS[patch.type], number
+                if patch.type == "normal-depth":
+                    self._set_friction_slope(edges, chosen, patch)
+        if terrain.widening and surface.wave == "diffusive":
+            by_level = np.flatnonzero((law == Law.EDGE) | (law == Law.DEPTH))
+            edges[by_level] = self._widened(edges, by_level, terrain.widening)
+        drains = (law == Law.CRITICAL_DEPTH) | ((law == Law.NORMAL_DEPTH) & (edges["bed_across"] > 0))
+        edges["conveyance"][channels] = 0.0
+        spills, self.pits = find_spills(terrain, edges["bed_across"], drains, channels)
+        face, target, outlet, bank = np.array([spill[:4] for spill in spills], dtype=np.intp).reshape(-1, 4).T
+        ground, distance = np.array([spill[4:] for spill in spills]).reshape(-1, 2).T
+
+        extra = np.zeros(len(spills), PASSAGE)
+        extra["conveyance"][:, 0] = np.sqrt(mesh.area[face] / self.manning[:, face].prod(axis=0))
+        extra["per_distance"], extra["outer_ground"] = 1 / distance, ground - terrain.datum
+        extra["bed_across"] = (terrain.at_faces[face] - ground) / distance
+        way = np.where(target[:, None] < 0, mesh.midpoint[outlet], mesh.centre[target]) - mesh.centre[face]
+        extra["reach"] = np.stack([way, -way], axis=1) / 2
+
+        ends = np.concatenate([mesh.edge_faces, np.column_stack([face, target])])
+        patch_of = np.concatenate([patch_of, np.where(outlet < 0, -1, patch_of[outlet])])
+        between = np.flatnonzero(ends[:, 1] >= 0)
+        kept = np.concatenate([between, np.flatnonzero(patch_of >= 0)])
+        self.ends, self.patch, self.pairs = ends[kept], patch_of[kept], ends[between]
+        self.edge = np.concatenate([np.arange(mesh.edges), outlet])[kept]  # -1 for a spill between faces
+        self.geometry = np.concatenate([edges, extra])[kept]
+        self.law = np.concatenate([law, np.full(len(spills), int(Law.SPILL))])[kept]
+        self.bank = np.concatenate([np.zeros(mesh.edges, dtype=np.intp), bank])[kept]
+
+    def _edge_geometry(self) -> np.ndarray:
+        mesh, terrain = self.mesh, self.terrain
+        first, outer = mesh.edge_faces[:, 0], mesh.edge_faces[:, 1] < 0
+        second = np.where(outer, first, mesh.edge_faces[:, 1])
+        between = mesh.reach[:, 0] - mesh.reach[:, 1]
+        outer_ground = np.where(outer, terrain.at_edges, terrain.at_faces[second])
+        edges = np.zeros(mesh.edges, PASSAGE)
+        edges["length"], edges["reach"], edges["tangent"] = mesh.length, mesh.reach, mesh.tangent
+        edges["per_distance"] = 1 / dot(between, mesh.normal)
+        edges["skew"] = dot(between, mesh.tangent) * edges["per_distance"]
+        edges["outer_ground"] = outer_ground - terrain.datum
+        edges["bed_along"] = self._bed_along(first, second)
+        drop = terrain.at_faces[first] - outer_ground
+        edges["bed_across"] = drop * edges["per_distance"] - edges["skew"] * edges["bed_along"]
+
+        # The tensor of 1 / n, across the edge (Manning's n for flow across it) and from along to across.
+        sides = np.column_stack([first, second])
+        turn = np.arctan2(mesh.normal[:, 1], mesh.normal[:, 0])[:, None] - self.angle[sides]
+        one, two = 1 / self.manning[:, sides]
+        across = one * np.cos(turn) ** 2 + two * np.sin(turn) ** 2
+        edges["deflection"] = ((two - one) * np.sin(turn) * np.cos(turn)).sum(axis=1) / across.sum(axis=1)
+        jump = np.log(across[:, ::-1] / across)
+        edges["conveyance"] = mesh.length[:, None] * across * np.exp(jump / 2 / (1 + (jump / ROUGHNESS_JUMP) ** 4))
+        return edges
+
+    def _widened(self, edges: np.ndarray, chosen: Integers, widening: Widening) -> np.ndarray:
+        """The `chosen` edges, measured as if their faces were wider but held and carried no more water."""
+        mesh, edges = self.mesh, edges[chosen]
+        faces = np.where(mesh.edge_faces < 0, mesh.edge_faces[:, :1], mesh.edge_faces)[chosen]
+        factor, across = np.maximum(widening.factor / THINNER_NEEDLES, 1)[:, None, None], widening.across
+        metric = (np.eye(2) + (factor**2 - 1) * across[:, :, None] * across[:, None, :])[faces].mean(axis=1)
+        wider, pull = np.sqrt(np.linalg.det(metric)), dot(metric, mesh.tangent[chosen, None])
+        longer = np.sqrt(dot(pull, mesh.tangent[chosen]))
+        drop = (edges["bed_across"] + edges["skew"] * edges["bed_along"]) / edges["per_distance"]
+        edges["per_distance"] *= longer / wider
+        edges["skew"] = dot(mesh.reach[chosen, 0] - mesh.reach[chosen, 1], pull) / longer * edges["per_distance"]
+        edges["tangent"] /= longer[:, None]
+        edges["conveyance"] *= (longer / wider)[:, None]
+        edges["bed_along"] /= longer
+        edges["bed_across"] = drop * edges["per_distance"] - edges["skew"] * edges["bed_along"]
+        return edges
+
+    def bank_reach(self) -> Floats:
+        """[stencil entry, xy]: how far the level's gradient is carried on to a dry bank, to stand in for its level.
+
+        On most faces not at all: the bank counts as level with the water. But that bends the slope along an edge, and
+        a skewed edge multiplies the error into the slope across it, so that a drying film would drive its own ripples.
+        """
+        mesh, stencil = self.mesh, self.terrain.stencil
+        between = mesh.reach[:, 0] - mesh.reach[:, 1]
+        skew = np.abs(dot(between, mesh.tangent) / dot(between, mesh.normal))
+        worst = np.maximum.reduceat(skew[mesh.corner_edge], mesh.corner_start[:-1])
+        share = MOST_CARRIED * np.clip(worst / SKEWED - 1, 0, 1)
+        return share[stencil.face, None] * (mesh.centre[stencil.other] - mesh.centre[stencil.face])
+
+    def _bed_along(self, first: Integers, second: Integers) -> Floats:
+        """The gentler of the slope between the edge's nodes and that between face centres.
+
+        The first is wrong on a step in the ground, and the second beside a kink in it.
+        """
+        mesh, terrain = self.mesh, self.terrain
+        by_nodes = -np.diff(terrain.surveyed_nodes[mesh.edge_nodes], axis=1)[:, 0] / mesh.length
+        gradient = terrain.stencil.gradient_of(terrain.at_faces)
+        by_centres = -dot(gradient[first] + gradient[second], mesh.tangent) / 2
+        return np.clip(by_nodes, np.minimum(by_centres, 0), np.maximum(by_centres, 0))
+
+    def _set_friction_slope(self, edges: np.ndarray, chosen: Integers, patch: Patch) -> None:
+        if patch.keys.slope is not None:
+            edges["bed_across"][chosen], edges["bed_along"][chosen] = patch.keys.slope.at(patch.places), 0.0
+            return
+        if not (edges["bed_across"][chosen] > 1e-10).any():
+            raise patch.keys.fault("slope", "is required, as the bed does not fall towards any face of this boundary")
+        edges["bed_across"][chosen] = np.maximum(edges["bed_across"][chosen], 0.0)

@@ -1,0 +1,1 @@
+"""From a checked case to a running simulation: assembly, stepping, recording and checkpoints."""
