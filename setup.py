@@ -76,9 +76,8 @@ class BuildKernels(build_ext):
 
 
 def kernel(source: Path) -> Extension:
-    return Extension(
-        ".".join(["pyihm._kernels", *source.relative_to(SOURCES).with_suffix("").parts]), [source.as_posix()]
-    )
+    module = ".".join(source.relative_to(SOURCES).with_suffix("").parts)
+    return Extension(f"pyihm._kernels.{module}", [source.as_posix()])
 
 
 setup(cmdclass={"build_ext": BuildKernels}, ext_modules=[kernel(path) for path in sorted(SOURCES.rglob("*.pyx"))])

@@ -90,7 +90,7 @@ class BmiIHM(Bmi):
         buffers.take_writes()
         try:
             if simulation.case.time.steady and time == 0:
-                simulation.settle()
+                simulation.solve_steady_state()
             else:
                 simulation.advance(float(time))
         finally:
@@ -101,7 +101,7 @@ class BmiIHM(Bmi):
             simulation = self._open.simulation
             simulation.recorder.write_to(output.directory, output.overwrite)
             if simulation.case.time.steady:
-                simulation.settle()
+                simulation.solve_steady_state()
                 simulation.record_steady()
             else:
                 simulation.advance(simulation.time)

@@ -42,7 +42,7 @@ cdef inline Sloped per_root(double squared, double flat) noexcept nogil:
     return Sloped(value, -0.25 * value * squared / fourth)
 
 
-cdef inline bint swung(double x, double* last, bint exact) noexcept nogil:
+cdef inline bint needs_secant(double x, double* last, bint exact) noexcept nogil:
     """From an x four times too large, Newton on a square root swings between signs for ever.
 
     So a term takes the secant after a swing, or after a leap that may start one.

@@ -4,7 +4,7 @@ from pyihm._kernels.arrays cimport Owner, index
 
 
 # Some of the items of a pass, with the vector that it reads and the one that it writes.
-cdef struct Part:
+cdef struct Chunk:
     index begin
     index end
     int thread
@@ -13,10 +13,10 @@ cdef struct Part:
 
 
 # Each item writes only what is its own, so the result does not depend on how the items are shared.
-ctypedef void (*Pass)(Team owner, Part part) noexcept nogil
+ctypedef void (*Loop)(Threaded owner, Chunk chunk) noexcept nogil
 
 
-cdef class Team(Owner):
+cdef class Threaded(Owner):
     cdef readonly int threads
 
-    cdef void spread(self, Pass work, index count, const double* given, double* out) noexcept nogil
+    cdef void parallel_for(self, Loop work, index count, const double* given, double* out) noexcept nogil

@@ -1,2 +1,2 @@
-class Team:
+class Threaded:
     threads: int

@@ -16,7 +16,7 @@ from pyihm.output.frames import Frame, Shape, Topology
 from pyihm.output.results import Results
 from pyihm.output.schedule import Schedule
 from pyihm.run.access import Access
-from pyihm.run.checkpointer import Keeper
+from pyihm.run.checkpointer import Checkpointer
 from pyihm.run.simulation import SavedState, Simulation
 from pyihm.solvers.ode import Ode
 
@@ -199,12 +199,12 @@ class Model:
         raw, _, case_folder, _ = self._recipe
         folder = ResultsFolder(Path(directory))
         try:
-            keeper = Keeper(simulation, folder, digest_case(raw, case_folder), calls)
-            keeper.open(overwrite, resume)
+            checkpointer = Checkpointer(simulation, folder, digest_case(raw, case_folder), calls)
+            checkpointer.open(overwrite, resume)
             self._written = folder.path
             try:
-                self._run_to_end(progress, callback, calls, keeper)
-                keeper.write()  # so that resuming a finished run changes nothing
+                self._run_to_end(progress, callback, calls, checkpointer)
+                checkpointer.write()  # so that resuming a finished run changes nothing
             except BaseException as error:
                 with suppress(OSError):  # on a full disk, the first error is the one to report
                     recorder.record_last(simulation.present())
@@ -216,11 +216,15 @@ class Model:
             folder.release()
 
     def _run_to_end(
-        self, progress: bool, callback: Callable[[Self], object] | None, calls: Schedule, keeper: Keeper | None
+        self,
+        progress: bool,
+        callback: Callable[[Self], object] | None,
+        calls: Schedule,
+        checkpointer: Checkpointer | None,
     ) -> None:
         simulation = self._simulation
         if simulation.case.time.steady:
-            simulation.settle()
+            simulation.solve_steady_state()
             simulation.record_steady()
             return
         with ExitStack() as stack:
@@ -230,9 +234,9 @@ class Model:
 
                 bar = progress_bar(self.end_time, lambda: (self.time, simulation.balance_error()))
                 watchers.append(stack.enter_context(bar))
-            if keeper:
-                stack.enter_context(keeper.catching_signals())
-                watchers.append(keeper.after_step)
+            if checkpointer:
+                stack.enter_context(checkpointer.catching_signals())
+                watchers.append(checkpointer.after_step)
 
             def after_step() -> None:
                 for watch in watchers:

@@ -10,7 +10,7 @@ from libc.math cimport sqrt
 
 from pyihm._kernels.arrays cimport index, output, vector_loop
 from pyihm._kernels.smoothing cimport Sloped, ramp
-from pyihm._kernels.term cimport Couplings, Term
+from pyihm._kernels.term cimport Matrix, Term
 
 # Snow covers the whole face from this depth of water (m).
 cdef double COVERING_SNOW = 0.005
@@ -110,7 +110,7 @@ cdef class Cover(Term):
         self.evaporation = self.doubles(evaporation, faces)
         self.release_slope, self.covered_slope = self.zeros(faces), self.zeros(faces)
 
-    cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
+    cdef void storage(self, const double* u, double* water, double* capacity) noexcept nogil:
         cdef index face
         for face in range(self.faces):
             water[self.first + face] = self.area[face] * u[self.first + face]
@@ -119,16 +119,16 @@ cdef class Cover(Term):
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
         cdef index face
-        self.hold(u, water, capacity)
+        self.storage(u, water, capacity)
         evaluate_faces(self, u + self.first, inflow + self.first)
         for face in range(self.faces):
             inflow[face * self.height] += self.landing[face]
             self.landing[face] += self.passing[face]
 
-    cdef void foresee(self, const double* history, const double* source, double gamma, double* u) noexcept nogil:
+    cdef void presolve(self, const double* history, const double* source, double gamma, double* u) noexcept nogil:
         solve_faces(self, history + self.first, source + self.first, gamma, u + self.first)
 
-    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+    cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
         vary_faces(self, v + self.first, self.exposure + self.faces, out + self.first)
         self.relay(v, out, True)
 
@@ -140,18 +140,18 @@ cdef class Cover(Term):
             self.landing[self.faces + face] = self.passing[self.faces + face] + release
             out[face * self.height] += release
 
-    cdef void couple(self, Couplings* matrix) noexcept nogil:
+    cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         cdef index face
-        cdef double* own = matrix[1].own + self.first - self.faces * self.height
+        cdef double* own = matrix[1].diagonal + self.first - self.faces * self.height
         for face in range(self.faces):
             own[face] += self.release_slope[face] + self.demand[face] * self.covered_slope[face]
 
-    cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
+    cdef void limit_update(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
         cdef index face
         for face in range(self.first, self.first + self.faces):
             moved[face] = max(moved[face], 0.0)
 
-    cdef void invert(self, const double* water, const double* low, const double* high, double slack,
+    cdef void invert_storage(self, const double* water, const double* low, const double* high, double slack,
                      double* u) noexcept nogil:
         cdef index face, at
         for face in range(self.faces):

@@ -5,10 +5,10 @@ from pyihm._kernels.term import Term
 
 from pyihm.arrays import Array
 
-class Tie(IntEnum):
+class Law(IntEnum):
     REACH = 0
     WEIR = 1
-    SOAK = 2
+    INTAKE = 2
     BANK = 3
     DEPTH = 4
     NORMAL_DEPTH = 5

@@ -17,8 +17,8 @@ from pyihm._kernels.dual cimport (Dual, first_unknown, fixed, line, minus, over,
 from pyihm._kernels.soil.exchange cimport ponded_share
 from pyihm._kernels.smoothing cimport Sloped
 from pyihm._kernels.soil.storage cimport SoilCells
-from pyihm._kernels.threads cimport Part, Pass
-from pyihm._kernels.term cimport Couplings
+from pyihm._kernels.threads cimport Chunk, Loop
+from pyihm._kernels.term cimport Matrix
 
 
 cpdef enum:
@@ -92,7 +92,7 @@ cdef class Aquifer(SoilCells):
     cdef double* evapotranspiration
     cdef Span* span  # [face]: the one last used, as the whole table fits in no cache
     cdef Flows* flows
-    cdef double* capacity  # of the pass under way
+    cdef double* capacity  # of the loop under way
 
     def __init__(self, index faces, index height, index edges, int threads, *, bint two_layer, column, equilibrium,
                  rain, soil_demand, root_demand, exposure, infiltration, evapotranspiration):
@@ -117,9 +117,9 @@ cdef class Aquifer(SoilCells):
         cdef double* result = borrow(out, self.faces)
         cdef index face
         for face in range(self.faces):
-            result[face] = self.hanging(face, given[face]).value
+            result[face] = self.equilibrium_storage(face, given[face]).value
 
-    cdef Sloped hanging(self, index face, double depth) noexcept nogil:
+    cdef Sloped equilibrium_storage(self, index face, double depth) noexcept nogil:
         """h_u at equilibrium, the integral of the retention curve: Eq. 39 for Gardner's."""
         if not depth > 0.0:
             return Sloped((1.0 - LEAST_YIELD) * depth, 1.0 - LEAST_YIELD) if self.two_layer else Sloped(0.0, 0.0)
@@ -157,23 +157,23 @@ cdef class Aquifer(SoilCells):
     cdef Sloped saturated_water(self, index face, double pressure) noexcept nogil:
         cdef const Column* column = self.column + face
         cdef double height = pressure + 0.5 * column.thickness, depth = column.thickness - height
-        cdef Sloped filled = Sloped(height, 1.0), hanging
+        cdef Sloped filled = Sloped(height, 1.0), equilibrium_storage
         if not self.two_layer:
-            hanging = self.hanging(face, depth)
-            filled = Sloped(min(height, column.thickness) + hanging.value, max((depth > 0.0) - hanging.slope, 0.0))
+            equilibrium_storage = self.equilibrium_storage(face, depth)
+            filled = Sloped(min(height, column.thickness) + equilibrium_storage.value, max((depth > 0.0) - equilibrium_storage.slope, 0.0))
         return Sloped(
             column.area * (column.residual * column.thickness + column.elastic * height
                            + column.drainable * filled.value),
             column.area * (column.elastic + column.drainable * filled.slope))
 
-    cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
+    cdef void storage(self, const double* u, double* water, double* capacity) noexcept nogil:
         self.capacity = capacity
-        self.spread(<Pass>hold_columns, self.faces, u, water)
+        self.parallel_for(<Loop>store_columns, self.faces, u, water)
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
-        self.hold(u, water, capacity)
-        self.spread(<Pass>evaluate_columns, self.faces, u, inflow)
+        self.storage(u, water, capacity)
+        self.parallel_for(<Loop>evaluate_columns, self.faces, u, inflow)
 
     cdef void evaluate_column(self, bint two_layer, index face, const double* u, double* inflow) noexcept nogil:
         """Duals are by h_u and by the water table."""
@@ -183,8 +183,8 @@ cdef class Aquifer(SoilCells):
         cdef Dual height = second_unknown(u[self.top] + 0.5 * column.thickness)
         cdef Dual signed_depth = line(-1.0, height, column.thickness)
         cdef Dual depth = within(signed_depth, 0.0, column.thickness)
-        cdef Dual hanging = through(self.hanging(face, signed_depth.value), signed_depth)
-        cdef Dual moisture = first_unknown(u[self.top - 1]) if two_layer else hanging
+        cdef Dual equilibrium_storage = through(self.equilibrium_storage(face, signed_depth.value), signed_depth)
+        cdef Dual moisture = first_unknown(u[self.top - 1]) if two_layer else equilibrium_storage
         cdef Dual reach = within(signed_depth, -1e300, column.thickness) if two_layer else depth
         cdef Dual air = minus(reach, moisture), has_water = rounded(height, LAST_WATER)
         cdef double pond = u[0] if self.has_surface else 0.0, rain = self.rain[face]
@@ -233,16 +233,16 @@ cdef class Aquifer(SoilCells):
             return
 
         # Eq. 22, downward: Ks in a full column and 0 at equilibrium.
-        sinking = over(line(column.area * column.ks, minus(moisture, hanging), 0.0),
-                       line(1.0, within(minus(reach, hanging), 0.0, 1e300), LEAST_AIR))
+        sinking = over(line(column.area * column.ks, minus(moisture, equilibrium_storage), 0.0),
+                       line(1.0, within(minus(reach, equilibrium_storage), 0.0, 1e300), LEAST_AIR))
         sinking = times(sinking, has_water) if sinking.value < 0.0 else sinking
         flows.into_moisture = slopes_of(minus(kept, sinking), kept_by_pond)
         flows.into_table = slopes_of(minus(sinking, from_table), 0.0)
         inflow[self.top - 1] += kept.value - sinking.value
         inflow[self.top] += sinking.value - from_table.value
 
-    cdef void tangent(self, const double* v, double* out) noexcept nogil:
-        self.spread(<Pass>vary_columns, self.faces, v, out)
+    cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
+        self.parallel_for(<Loop>vary_columns, self.faces, v, out)
 
     cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil:
         """Dry ground takes what drips on it at once."""
@@ -251,7 +251,7 @@ cdef class Aquifer(SoilCells):
             out[face * self.height] -= self.flows[face].by_rain * self.rain[self.faces + face]
             out[face * self.height + 1] += self.flows[face].by_rain * self.rain[self.faces + face]
 
-    cdef void couple(self, Couplings* matrix) noexcept nogil:
+    cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         """With two layers, flows follow the air in the column. They make a tridiagonal with the signs of diffusion
         only if the upper unknown is the height of all the water, h_u plus the table's."""
         cdef index face, at, first = self.top - self.two_layer
@@ -267,19 +267,19 @@ cdef class Aquifer(SoilCells):
                 pores = self.column[face].area * self.column[face].drainable * matrix.per_gamma
                 rising = max(flows.into_moisture.by_table - flows.into_moisture.by_moisture, 0.0)
                 matrix.down[at + first] = max(flows.into_table.by_moisture, 0.0)
-                matrix.own[at + first] += max(-flows.into_moisture.by_moisture - matrix.down[at + first]
+                matrix.diagonal[at + first] += max(-flows.into_moisture.by_moisture - matrix.down[at + first]
                                               - returned, 0.0)
                 matrix.up[at + first], returned = rising + pores, rising
-                matrix.own[at + self.top] -= pores
-            matrix.own[at + self.top] += max(flows.into_table.by_moisture - flows.into_table.by_table
+                matrix.diagonal[at + self.top] -= pores
+            matrix.diagonal[at + self.top] += max(flows.into_table.by_moisture - flows.into_table.by_table
                                              - returned, 0.0)
 
-    cdef void restate(self, double* x) noexcept nogil:
+    cdef void back_transform(self, double* x) noexcept nogil:
         cdef index face
         for face in range(self.faces if self.two_layer else 0):
             x[face * self.height + self.top - 1] -= x[face * self.height + self.top]
 
-    cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
+    cdef void limit_update(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
         """A full enslaved column stores almost nothing, so a linear model lets its water table fall far too fast."""
         cdef index face, slot
         cdef double ground
@@ -287,7 +287,7 @@ cdef class Aquifer(SoilCells):
             slot, ground = face * self.height + self.top, 0.5 * self.column[face].thickness
             moved[slot] = max(moved[slot], ground - 3.0 * max(ground - u[slot], 0.0) - COUPLING_LENGTH)
 
-    cdef void invert(self, const double* water, const double* low, const double* high, double slack,
+    cdef void invert_storage(self, const double* water, const double* low, const double* high, double slack,
                      double* u) noexcept nogil:
         cdef index face, slot
         cdef double below, above, excess, pores
@@ -309,41 +309,41 @@ cdef class Aquifer(SoilCells):
                     u[slot] = 0.5 * (below + above)
 
 
-cdef vector_loop hold_columns(Aquifer self, Part part) noexcept nogil:
+cdef vector_loop store_columns(Aquifer self, Chunk chunk) noexcept nogil:
     cdef index face, slot
     cdef Sloped held
-    for face in range(part.begin, part.end):
+    for face in range(chunk.begin, chunk.end):
         slot = face * self.height + self.top
-        held = self.saturated_water(face, part.given[slot])
-        part.out[slot], self.capacity[slot] = held.value, held.slope
+        held = self.saturated_water(face, chunk.given[slot])
+        chunk.out[slot], self.capacity[slot] = held.value, held.slope
         if self.two_layer:
             self.capacity[slot - 1] = self.column[face].area * self.column[face].drainable
-            part.out[slot - 1] = self.capacity[slot - 1] * part.given[slot - 1]
+            chunk.out[slot - 1] = self.capacity[slot - 1] * chunk.given[slot - 1]
 
 
-cdef vector_loop evaluate_columns(Aquifer self, Part part) noexcept nogil:
+cdef vector_loop evaluate_columns(Aquifer self, Chunk chunk) noexcept nogil:
     cdef index face
-    for face in range(part.begin, part.end):
+    for face in range(chunk.begin, chunk.end):
         if self.two_layer:
-            self.evaluate_column(True, face, part.given + face * self.height, part.out + face * self.height)
+            self.evaluate_column(True, face, chunk.given + face * self.height, chunk.out + face * self.height)
         else:
-            self.evaluate_column(False, face, part.given + face * self.height, part.out + face * self.height)
+            self.evaluate_column(False, face, chunk.given + face * self.height, chunk.out + face * self.height)
 
 
-cdef vector_loop vary_columns(Aquifer self, Part part) noexcept nogil:
+cdef vector_loop vary_columns(Aquifer self, Chunk chunk) noexcept nogil:
     cdef index face, at, faces = self.faces, upper = self.top - self.two_layer
     cdef const Flows* flows
     cdef Slopes change
     cdef double roots, drip, into_upper
-    for face in range(part.begin, part.end):
+    for face in range(chunk.begin, chunk.end):
         at, flows, roots = face * self.height, self.flows + face, self.exposure[3 * faces + face]
-        change = Slopes(part.given[at], part.given[at + upper], part.given[at + self.top])
+        change = Slopes(chunk.given[at], chunk.given[at + upper], chunk.given[at + self.top])
         drip = flows.by_rain * self.rain[faces + face]
         into_upper = (along(flows.into_moisture, change) + drip - flows.upper_by_roots * roots
                       - flows.by_bare * self.exposure[faces + face])
-        part.out[at] -= along(flows.infiltration, change) + drip
-        part.out[at + upper] += into_upper
-        part.out[at + self.top] += along(flows.into_table, change) - flows.lower_by_roots * roots
+        chunk.out[at] -= along(flows.infiltration, change) + drip
+        chunk.out[at + upper] += into_upper
+        chunk.out[at + self.top] += along(flows.into_table, change) - flows.lower_by_roots * roots
 
 
 cdef inline Dual share_of(Dual x, double low, double high) noexcept nogil:

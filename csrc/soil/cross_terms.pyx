@@ -1,17 +1,17 @@
 """Vertex heads, and the gradients along and across layers that the cross terms of the Darcy flux need.
 
-Everything here is linear in the heads but `trust`. Beside a much drier cell, vertex heads follow that
-cell's suction and say nothing of the flow between wet ones. So each cell compares its own 1 / kr with
-the mean at its vertices, and scales its cross terms down by `trust` when the contrast is too great.
+Everything here is linear in the heads but `limiter`. Beside a much drier cell, vertex heads follow that
+cell's suction and cell_weight nothing of the flow between wet ones. So each cell compares its own 1 / kr with
+the mean at its vertices, and scales its cross terms down by `limiter` when the contrast is too great.
 """
 
 import numpy as np
 
 from pyihm._kernels.arrays cimport output, vector_loop
-from pyihm._kernels.threads cimport Part, Pass
+from pyihm._kernels.threads cimport Chunk, Loop
 
 # Cross terms are whole until the surroundings resist flow this many times more than the cell.
-cdef double TRUSTED_CONTRAST = 10.0
+cdef double LIMITING_CONTRAST = 10.0
 
 
 cdef inline void weighted_sum(index layers, index count, const int* rows, const double* weight, bint layered,
@@ -40,7 +40,7 @@ cdef inline void mean_of_rows(index layers, index count, const int* rows, const 
 
 
 cdef vector_loop layer_offsets(index layers, index count, const int* nodes, const double* weight,
-                               const double* node_head, const double* tilt, const double* trust,
+                               const double* node_head, const double* tilt, const double* limiter,
                                output along_x, output along_y, output out) noexcept nogil:
     """Green-Gauss gradient along each layer, times the tilt of the cell's top and bottom."""
     cdef index corner, k
@@ -55,45 +55,45 @@ cdef vector_loop layer_offsets(index layers, index count, const int* nodes, cons
             along_x[k] += weight[2 * corner] * (row[k] - first[k])
             along_y[k] += weight[2 * corner + 1] * (row[k] - first[k])
     for k in range(layers):
-        out[k] = trust[k] * (tilt[k] * along_x[k] + tilt[layers + k] * along_y[k])
+        out[k] = limiter[k] * (tilt[k] * along_x[k] + tilt[layers + k] * along_y[k])
     for k in range(layers):
-        out[layers + k] = trust[k] * (tilt[2 * layers + k] * along_x[k] + tilt[3 * layers + k] * along_y[k])
+        out[layers + k] = limiter[k] * (tilt[2 * layers + k] * along_x[k] + tilt[3 * layers + k] * along_y[k])
 
 
-cdef inline void trust_of(index layers, const double* own, const double* ring, output trust, output by_own,
+cdef inline void limiter_of(index layers, const double* own, const double* ring, output limiter, output by_own,
                           output by_ring) noexcept nogil:
     cdef index k
     cdef double x, sensitivity
     for k in range(layers):
-        x = min(TRUSTED_CONTRAST * own[k] / ring[k], 1.0)
-        sensitivity = (2.0 - 2.0 * x) / (2.0 - x)  # d log(trust) / d log(x)
-        trust[k] = x * (2.0 - x)
+        x = min(LIMITING_CONTRAST * own[k] / ring[k], 1.0)
+        sensitivity = (2.0 - 2.0 * x) / (2.0 - x)  # d log(limiter) / d log(x)
+        limiter[k] = x * (2.0 - x)
         by_own[k] = sensitivity / own[k]
         by_ring[k] = sensitivity / ring[k]
 
 
-cdef vector_loop rise_of(index layers, const double* weight, const double* drive, const double* upper_share,
-                         const double* offset, output rise) noexcept nogil:
+cdef vector_loop dh_dz_of(index layers, const double* weight, const double* drive, const double* upper_share,
+                         const double* offset, output dh_dz) noexcept nogil:
     cdef index k
     for k in range(layers):
-        rise[k] = (weight[k] * ((1.0 - upper_share[k]) * drive[k] + offset[k])
+        dh_dz[k] = (weight[k] * ((1.0 - upper_share[k]) * drive[k] + offset[k])
                    + weight[layers + k] * (upper_share[k + 1] * drive[k + 1] + offset[layers + k]))
 
 
-cdef Reconstruction allocate(CrossTerms owner, double trust) except *:
+cdef Reconstruction allocate(CrossTerms owner, double limiter) except *:
     cdef index cells = owner.columns * owner.layers, vertices = owner.nodes * owner.layers
     return Reconstruction(owner.zeros(cells), owner.zeros(cells), owner.zeros(vertices), owner.zeros(vertices),
-                          owner.zeros(cells), owner.doubles(np.full(cells, trust), cells))
+                          owner.zeros(cells), owner.doubles(np.full(cells, limiter), cells))
 
 
-cdef class CrossTerms(Team):
+cdef class CrossTerms(Threaded):
     def __init__(self, index faces, index columns, index layers, int threads, *, fan_start, fan_column, fan_weight,
-                 lifted, lift, per_height_above, per_height_below, corner_start, corner_node, corner_gradient, tilt,
-                 rise_weight):
+                 shifted, z_shift, per_height_above, per_height_below, corner_start, corner_node, corner_gradient, tilt,
+                 dh_dz_weight):
         cdef index cells = faces * layers, entries = len(fan_column), corners = len(corner_node)
         if columns < faces or np.diff(fan_start).min() < 1 or np.diff(corner_start).min() < 3:
             raise ValueError("every node needs a face, and every face three corners")
-        self.faces, self.columns, self.layers, self.nodes = faces, columns, layers, len(lifted)
+        self.faces, self.columns, self.layers, self.nodes = faces, columns, layers, len(shifted)
         self.threads, self.tilted = threads, tilt.any()
         self.fan_start = self.integers(fan_start, self.nodes + 1, 0, entries + 1)
         self.fan_column = self.integers(fan_column, entries, 0, columns)
@@ -102,10 +102,10 @@ cdef class CrossTerms(Team):
             self.fan_weight = self.doubles(fan_weight, entries * layers)
         else:
             self.fan_weight = self.doubles(fan_weight[:, 0].copy(), entries)
-        self.lifted = self.integers(lifted, self.nodes, -1, len(lift))
-        self.lift = self.doubles(lift, len(lift) * layers)
+        self.shifted = self.integers(shifted, self.nodes, -1, len(z_shift))
+        self.z_shift = self.doubles(z_shift, len(z_shift) * layers)
         touches = np.zeros(columns, dtype=bool)
-        touches[fan_column[np.repeat(lifted >= 0, np.diff(fan_start))]] = True
+        touches[fan_column[np.repeat(shifted >= 0, np.diff(fan_start))]] = True
         rows = np.flatnonzero(touches[:faces])
         self.height_row = self.integers(np.cumsum(touches[:faces]) - 1, faces, -1, len(rows))
         self.per_height_above = self.doubles(per_height_above[rows], len(rows) * layers)
@@ -114,36 +114,36 @@ cdef class CrossTerms(Team):
         self.corner_node = self.integers(corner_node, corners, 0, self.nodes)
         self.corner_gradient = self.doubles(corner_gradient, 2 * corners)
         self.tilt = self.doubles(tilt, 4 * cells)
-        if (rise_weight != rise_weight[0]).any():
-            self.rise_weight, self.rise_stride = self.doubles(rise_weight, 2 * cells), 2 * layers
+        if (dh_dz_weight != dh_dz_weight[0]).any():
+            self.dh_dz_weight, self.dh_dz_stride = self.doubles(dh_dz_weight, 2 * cells), 2 * layers
         else:
-            self.rise_weight = self.doubles(rise_weight[0].copy(), 2 * layers)
+            self.dh_dz_weight = self.doubles(dh_dz_weight[0].copy(), 2 * layers)
         self.offset = self.zeros(2 * cells)
-        self.trust_by_own = self.zeros(cells)
-        self.trust_by_ring = self.zeros(cells)
-        self.doubted = self.integers(np.zeros(faces), faces, 0, 1)
+        self.limiter_by_own = self.zeros(cells)
+        self.limiter_by_ring = self.zeros(cells)
+        self.limited = self.integers(np.zeros(faces), faces, 0, 1)
         self.scratch = self.zeros(threads * (layers + 16))
         self.state = allocate(self, 1.0)
         self.change = allocate(self, 0.0)
 
     cdef void reconstruct(self, Reconstruction* field) noexcept nogil:
-        """The values at the vertices, and the trust, from those of the columns."""
+        """The values at the vertices, and the limiter, from those of the columns."""
         cdef index face
-        cdef int doubted = 0
+        cdef int limited = 0
         self.field = field
-        self.spread(<Pass>interpolate_nodes, self.nodes, NULL, NULL)
+        self.parallel_for(<Loop>interpolate_nodes, self.nodes, NULL, NULL)
         if field == &self.state:
-            self.spread(<Pass>judge_columns, self.faces, NULL, NULL)
+            self.parallel_for(<Loop>limit_columns, self.faces, NULL, NULL)
             for face in range(self.faces):
-                doubted |= self.doubted[face]
-            self.damped = doubted
-        elif self.damped:
-            self.spread(<Pass>vary_trust, self.faces, NULL, NULL)
+                limited |= self.limited[face]
+            self.any_limited = limited
+        elif self.any_limited:
+            self.parallel_for(<Loop>vary_limiter, self.faces, NULL, NULL)
 
     cdef const double* offsets(self, index face, Reconstruction* field, double* scratch) noexcept nogil:
         """[top or bottom, layer]: the head difference over each half cell at which no water crosses its face.
 
-        Only for tilted layers, as is `find_rise`. `scratch` holds four values for each layer.
+        Only for tilted layers, as is `find_dh_dz`. `scratch` holds four values for each layer.
         """
         cdef index n = self.layers, cell = face * n, start = self.corner_start[face], k
         cdef bint is_change = field == &self.change
@@ -151,60 +151,60 @@ cdef class CrossTerms(Team):
         cdef double* out = scratch + 2 * n if is_change else offset
         layer_offsets(n, self.corner_start[face + 1] - start, self.corner_node + start,
                       self.corner_gradient + 2 * start, field.node_head, self.tilt + 4 * cell,
-                      self.state.trust + cell, scratch, scratch + n, out)
-        if is_change and self.doubted[face]:
+                      self.state.limiter + cell, scratch, scratch + n, out)
+        if is_change and self.limited[face]:
             for k in range(n):
-                out[k] += offset[k] * field.trust[cell + k]
-                out[n + k] += offset[n + k] * field.trust[cell + k]
+                out[k] += offset[k] * field.limiter[cell + k]
+                out[n + k] += offset[n + k] * field.limiter[cell + k]
         return out
 
-    cdef void find_rise(self, index face, Reconstruction* field, const double* drive, const double* upper_share,
+    cdef void find_dh_dz(self, index face, Reconstruction* field, const double* drive, const double* upper_share,
                         const double* offset) noexcept nogil:
         """The vertical derivative in each cell, from the driving heads at its top and bottom."""
-        rise_of(self.layers, self.rise_weight + face * self.rise_stride, drive, upper_share, offset,
-                field.rise + face * self.layers)
+        dh_dz_of(self.layers, self.dh_dz_weight + face * self.dh_dz_stride, drive, upper_share, offset,
+                field.dh_dz + face * self.layers)
 
 
-cdef vector_loop judge_columns(CrossTerms self, Part part) noexcept nogil:
+cdef vector_loop limit_columns(CrossTerms self, Chunk chunk) noexcept nogil:
     cdef index face
     cdef double ring
-    for face in range(part.begin, part.end):
+    for face in range(chunk.begin, chunk.end):
         if self.layers == 1:
-            judge_column(self, 1, face, &ring)
+            limit_column(self, 1, face, &ring)
         else:
-            judge_column(self, self.layers, face, self.scratch + part.thread * (self.layers + 16))
+            limit_column(self, self.layers, face, self.scratch + chunk.thread * (self.layers + 16))
 
 
-cdef inline void judge_column(CrossTerms self, index n, index face, double* ring) noexcept nogil:
+cdef inline void limit_column(CrossTerms self, index n, index face, double* ring) noexcept nogil:
     cdef index cell = face * n, start = self.corner_start[face], k, beyond = 0
     mean_of_rows(n, self.corner_start[face + 1] - start, self.corner_node + start, self.state.node_resistance, ring)
     for k in range(n):
-        beyond += 1 if ring[k] > TRUSTED_CONTRAST * self.state.resistance[cell + k] else 0
+        beyond += 1 if ring[k] > LIMITING_CONTRAST * self.state.resistance[cell + k] else 0
     if beyond:
-        trust_of(n, self.state.resistance + cell, ring, self.state.trust + cell, self.trust_by_own + cell,
-                 self.trust_by_ring + cell)
-    elif self.doubted[face]:
+        limiter_of(n, self.state.resistance + cell, ring, self.state.limiter + cell, self.limiter_by_own + cell,
+                 self.limiter_by_ring + cell)
+    elif self.limited[face]:
         for k in range(n):
-            self.state.trust[cell + k], self.change.trust[cell + k] = 1.0, 0.0
-    self.doubted[face] = beyond > 0
+            self.state.limiter[cell + k], self.change.limiter[cell + k] = 1.0, 0.0
+    self.limited[face] = beyond > 0
 
 
-cdef vector_loop vary_trust(CrossTerms self, Part part) noexcept nogil:
+cdef vector_loop vary_limiter(CrossTerms self, Chunk chunk) noexcept nogil:
     cdef index n = self.layers, face, start, k
-    cdef double* ring = self.scratch + part.thread * (n + 16)
-    for face in range(part.begin, part.end):
-        if self.doubted[face]:
+    cdef double* ring = self.scratch + chunk.thread * (n + 16)
+    for face in range(chunk.begin, chunk.end):
+        if self.limited[face]:
             start = self.corner_start[face]
             mean_of_rows(n, self.corner_start[face + 1] - start, self.corner_node + start, self.change.node_resistance,
                          ring)
             for k in range(face * n, face * n + n):
-                self.change.trust[k] = (self.trust_by_own[k] * self.change.resistance[k]
-                                        - self.trust_by_ring[k] * ring[k - face * n])
+                self.change.limiter[k] = (self.limiter_by_own[k] * self.change.resistance[k]
+                                        - self.limiter_by_ring[k] * ring[k - face * n])
 
 
-cdef vector_loop interpolate_nodes(CrossTerms self, Part part) noexcept nogil:
+cdef vector_loop interpolate_nodes(CrossTerms self, Chunk chunk) noexcept nogil:
     cdef index node
-    for node in range(part.begin, part.end):
+    for node in range(chunk.begin, chunk.end):
         if self.layers == 1:
             interpolate_node(self, 1, node, self.field)
         else:
@@ -216,21 +216,21 @@ cdef inline void interpolate_node(CrossTerms self, index n, index node, Reconstr
     cdef index entry, k, cell, row
     cdef double* out = field.node_head + node * n
     cdef const double* head = field.head
-    cdef const double* lift
+    cdef const double* z_shift
     if self.layered_weights:
         weighted_sum(n, count, self.fan_column + start, self.fan_weight + start * n, True, head, out)
     else:
         weighted_sum(n, count, self.fan_column + start, self.fan_weight + start, False, head, out)
-    if self.damped or field == &self.state:
+    if self.any_limited or field == &self.state:
         mean_of_rows(n, count, self.fan_column + start, field.resistance, field.node_resistance + node * n)
-    if n == 1 or self.lifted[node] < 0:
+    if n == 1 or self.shifted[node] < 0:
         return
-    # The weights give the head at their own mean elevation; climb from there to the vertex.
-    lift = self.lift + self.lifted[node] * n
+    # The weights give the head at their own mean elevation; vertical_skew from there to the vertex.
+    z_shift = self.z_shift + self.shifted[node] * n
     for entry in range(start, start + count):
         if self.fan_column[entry] < self.faces:
             cell, row = self.fan_column[entry] * n, self.height_row[self.fan_column[entry]] * n
             for k in range(1, n):
-                out[k] += lift[k] * self.per_height_above[row + k] * (head[cell + k - 1] - head[cell + k])
+                out[k] += z_shift[k] * self.per_height_above[row + k] * (head[cell + k - 1] - head[cell + k])
             for k in range(n - 1):
-                out[k] += lift[k] * self.per_height_below[row + k] * (head[cell + k] - head[cell + k + 1])
+                out[k] += z_shift[k] * self.per_height_below[row + k] * (head[cell + k] - head[cell + k + 1])

@@ -4,7 +4,7 @@ from pyihm._kernels.arrays cimport index
 from pyihm._kernels.soil.exchange cimport ponded_share
 from pyihm._kernels.smoothing cimport Sloped
 from pyihm._kernels.soil.storage cimport SoilCells
-from pyihm._kernels.term cimport Couplings, Term
+from pyihm._kernels.term cimport Matrix, Term
 
 
 cdef struct Slopes:
@@ -81,7 +81,7 @@ cdef class Evaporation(Term):
             self.slopes[face] = Slopes(bare * demand * ponded.slope, -bare * soil.value * ponded.slope,
                                        bare * soil.slope * (1.0 - ponded.value), pond_loss, soil_loss)
 
-    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+    cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
         cdef index face, slot
         cdef const Slopes* slopes
         cdef double baring
@@ -92,9 +92,9 @@ cdef class Evaporation(Term):
                 out[slot + self.has_surface] -= (slopes.soil_by_depth * v[slot] + slopes.soil_by_exposure * baring
                                                  + slopes.soil_by_pressure * v[slot + self.has_surface])
 
-    cdef void couple(self, Couplings* matrix) noexcept nogil:
+    cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         cdef index face
         for face in range(self.faces if self.active else 0):
-            matrix.own[face * self.height] += self.slopes[face].pond_by_depth
+            matrix.diagonal[face * self.height] += self.slopes[face].pond_by_depth
             if self.has_soil:
-                matrix.own[face * self.height + self.has_surface] += max(self.slopes[face].soil_by_pressure, 0.0)
+                matrix.diagonal[face * self.height + self.has_surface] += max(self.slopes[face].soil_by_pressure, 0.0)

@@ -1,6 +1,6 @@
 # Flow from the land surface into the top soil cell: de Rooij's Eq. 4 to 6.
 
-from pyihm._kernels.soil.darcy cimport FaceFlow
+from pyihm._kernels.soil.darcy cimport InterfaceFlow
 from pyihm._kernels.smoothing cimport Sloped, ramp
 
 
@@ -11,14 +11,14 @@ cdef inline Sloped ponded_share(double depth) noexcept nogil:
     return Sloped(share.value, share.slope / covering_depth)
 
 
-cdef inline FaceFlow exchange_flow(double drive, double depth, double rain) noexcept nogil:
+cdef inline InterfaceFlow exchange_flow(double drive, double depth, double rain) noexcept nogil:
     """Per unit of the top half cell's saturated conductance; `rain` is in the same measure (m).
 
     The soil takes the rain up to its infiltrability, `drive`, and the rest of that on the ponded
     share alone. A negative drive is exfiltration.
     """
     if drive <= rain:
-        return FaceFlow(drive, 1.0, 1.0, 1.0)
+        return InterfaceFlow(drive, 1.0, 1.0, 1.0)
     cdef Sloped ponded = ponded_share(depth)
-    return FaceFlow(rain + ponded.value * (drive - rain), ponded.value + ponded.slope * (drive - rain),
+    return InterfaceFlow(rain + ponded.value * (drive - rain), ponded.value + ponded.slope * (drive - rain),
                     ponded.value, ponded.value)

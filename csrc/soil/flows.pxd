@@ -2,7 +2,7 @@
 # difference of the two cells' heads plus cross terms.
 
 from pyihm._kernels.arrays cimport Owner, index, output
-from pyihm._kernels.soil.darcy cimport FaceFlow, face_flow
+from pyihm._kernels.soil.darcy cimport InterfaceFlow, interface_flow
 from pyihm._kernels.prefetch cimport fetch_row
 
 
@@ -18,7 +18,7 @@ cdef inline Flows flows_into(Owner owner, values, index size) except *:
     return Flows(owner.doubles(values, size), owner.zeros(size), owner.zeros(size), owner.zeros(size))
 
 
-cdef inline void record(Flows flows, index at, double conductance, FaceFlow flow) noexcept nogil:
+cdef inline void record(Flows flows, index at, double conductance, InterfaceFlow flow) noexcept nogil:
     flows.value[at] = conductance * flow.value
     flows.first[at] = conductance * flow.first
     flows.second[at] = conductance * flow.second
@@ -32,14 +32,14 @@ cdef inline void fetch_flows(Flows flows, index at, index n) noexcept nogil:
     fetch_row(flows.by_drive + at, n)
 
 
-cdef inline void flows_between(index count, double allowance, const double* conductance, const double* drive,
+cdef inline void flows_between(index count, double correction_limit, const double* conductance, const double* drive,
                                const double* pressure1, const double* kr1, const double* slope1,
                                const double* pressure2, const double* kr2, const double* slope2,
                                output value, output first, output second, output by_drive) noexcept nogil:
     cdef index k
-    cdef FaceFlow flow
+    cdef InterfaceFlow flow
     for k in range(count):
-        flow = face_flow(drive[k], pressure1[k] - pressure2[k], kr1[k], slope1[k], kr2[k], slope2[k], allowance)
+        flow = interface_flow(drive[k], pressure1[k] - pressure2[k], kr1[k], slope1[k], kr2[k], slope2[k], correction_limit)
         value[k] = conductance[k] * flow.value
         first[k] = conductance[k] * flow.first
         second[k] = conductance[k] * flow.second

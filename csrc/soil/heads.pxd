@@ -17,8 +17,8 @@ cdef class Heads(Term):
     cdef SoilCells soil
     cdef CrossTerms cross  # None where every cross term vanishes
     cdef bint crossed, tilted
-    cdef double crookedness  # the largest cross term over its two-point one, for gradients of the same size
-    cdef double allowance  # see darcy.pxd
+    cdef double non_orthogonality  # the largest cross term over its two-point one, for gradients of the same size
+    cdef double correction_limit  # see darcy.pxd
     cdef index layers, top, ghosts
     cdef const double* elevation  # [column, layer], m
     cdef const int* curve  # [face, layer]: equal where cells share their curves
@@ -33,4 +33,4 @@ cdef class Heads(Term):
 
 cdef inline bint crosses(Heads heads, double negligible) noexcept nogil:
     """Whether a product must have the cross terms."""
-    return heads.crossed and heads.crookedness >= negligible
+    return heads.crossed and heads.non_orthogonality >= negligible

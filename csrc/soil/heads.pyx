@@ -4,13 +4,13 @@ An open side edge has a ghost column as its second face.
 """
 
 from pyihm._kernels.arrays cimport vector_loop
-from pyihm._kernels.threads cimport Part, Pass
+from pyihm._kernels.threads cimport Chunk, Loop
 
 
 cdef class Heads(Term):
     """Follows its SoilCells in the list of terms. The vertical flow follows it, and then the lateral."""
 
-    def __init__(self, SoilCells soil not None, CrossTerms cross, *, double allowance, double crookedness, elevation,
+    def __init__(self, SoilCells soil not None, CrossTerms cross, *, double correction_limit, double non_orthogonality, elevation,
                  curve, ghost_face, side_condition, side_value):
         Term.__init__(self, soil.faces, soil.height, soil.edges, soil.threads)
         cdef index n = soil.layers, faces = soil.faces, ghosts = len(ghost_face)
@@ -18,7 +18,7 @@ cdef class Heads(Term):
         self.layers, self.top, self.ghosts = n, soil.top, ghosts
         if self.crossed and (cross.faces, cross.columns, cross.layers) != (faces, faces + ghosts, n):
             raise ValueError("the cross terms belong to another mesh")
-        self.allowance, self.crookedness, self.tilted = allowance, crookedness, self.crossed and cross.tilted
+        self.correction_limit, self.non_orthogonality, self.tilted = correction_limit, non_orthogonality, self.crossed and cross.tilted
         self.elevation = self.doubles(elevation, (faces + ghosts) * n)
         self.curve = self.integers(curve, faces * n, 0, 2 ** 31 - 1)
         self.ghost_face = self.integers(ghost_face, ghosts, 0, faces)
@@ -32,16 +32,16 @@ cdef class Heads(Term):
         for ghost in range(self.ghosts):
             self.evaluate_ghost(ghost)
         if self.crossed:
-            self.spread(<Pass>load_columns, self.faces, u, NULL)
+            self.parallel_for(<Loop>load_columns, self.faces, u, NULL)
             self.cross.reconstruct(&self.cross.state)
 
-    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+    cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
         self.rough_tangent(v, out, 0.0)
 
     cdef void rough_tangent(self, const double* v, double* out, double negligible) noexcept nogil:
         cdef index ghost
         if crosses(self, negligible):
-            self.spread(<Pass>load_changes, self.faces, v, NULL)
+            self.parallel_for(<Loop>load_changes, self.faces, v, NULL)
             for ghost in range(self.ghosts):
                 self.vary_ghost(ghost, v)
             self.cross.reconstruct(&self.cross.change)
@@ -77,29 +77,29 @@ cdef inline double resistance_slope(Heads self, index cell) noexcept nogil:
     return -self.soil.kr_slope[cell] * self.cross.state.resistance[cell] * self.cross.state.resistance[cell]
 
 
-cdef inline void load_rows(Heads self, index n, Part part, const double* elevation, double* head) noexcept nogil:
+cdef inline void load_rows(Heads self, index n, Chunk chunk, const double* elevation, double* head) noexcept nogil:
     cdef index face, k
-    for face in range(part.begin, part.end):
+    for face in range(chunk.begin, chunk.end):
         for k in range(n):
-            head[face * n + k] = (part.given[face * self.height + self.top + k]
+            head[face * n + k] = (chunk.given[face * self.height + self.top + k]
                                   + (elevation[face * n + k] if elevation else 0.0))
 
 
-cdef vector_loop load_columns(Heads self, Part part) noexcept nogil:
+cdef vector_loop load_columns(Heads self, Chunk chunk) noexcept nogil:
     cdef index n = self.layers, k
     if n == 1:
-        load_rows(self, 1, part, self.elevation, self.cross.state.head)
+        load_rows(self, 1, chunk, self.elevation, self.cross.state.head)
     else:
-        load_rows(self, n, part, self.elevation, self.cross.state.head)
-    for k in range(part.begin * n, part.end * n):
+        load_rows(self, n, chunk, self.elevation, self.cross.state.head)
+    for k in range(chunk.begin * n, chunk.end * n):
         self.cross.state.resistance[k] = 1.0 / self.soil.kr[k]
 
 
-cdef vector_loop load_changes(Heads self, Part part) noexcept nogil:
+cdef vector_loop load_changes(Heads self, Chunk chunk) noexcept nogil:
     cdef index n = self.layers, k
     if n == 1:
-        load_rows(self, 1, part, NULL, self.cross.change.head)
+        load_rows(self, 1, chunk, NULL, self.cross.change.head)
     else:
-        load_rows(self, n, part, NULL, self.cross.change.head)
-    for k in range(part.begin * n, part.end * n if self.cross.damped else 0):
+        load_rows(self, n, chunk, NULL, self.cross.change.head)
+    for k in range(chunk.begin * n, chunk.end * n if self.cross.any_limited else 0):
         self.cross.change.resistance[k] = resistance_slope(self, k) * self.cross.change.head[k]

@@ -10,8 +10,8 @@ from pyihm._kernels.arrays cimport index
 from pyihm._kernels.soil.exchange cimport ponded_share
 from pyihm._kernels.smoothing cimport Sloped
 from pyihm._kernels.soil.storage cimport SoilCells
-from pyihm._kernels.threads cimport Part, Pass
-from pyihm._kernels.term cimport Couplings
+from pyihm._kernels.threads cimport Chunk, Loop
+from pyihm._kernels.term cimport Matrix
 
 # Most laws start at an infinite rate. This one (m/s) is put in series with theirs, which delays Z by Z over it.
 cdef double FASTEST = 0.05
@@ -107,17 +107,17 @@ cdef class Intake(SoilCells):
         cdef double share = FASTEST / (FASTEST + rate.value)
         return Sloped(rate.value * share, rate.slope * share * share)
 
-    cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
+    cdef void storage(self, const double* u, double* water, double* capacity) noexcept nogil:
         cdef index face
         for face in range(self.faces):
             water[2 * face + 1], capacity[2 * face + 1] = self.area[face] * u[2 * face + 1], self.area[face]
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
-        self.hold(u, water, capacity)
-        self.spread(<Pass>evaluate_faces, self.faces, u, inflow)
+        self.storage(u, water, capacity)
+        self.parallel_for(<Loop>evaluate_faces, self.faces, u, inflow)
 
-    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+    cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
         cdef index face
         for face in range(self.faces):
             move(self.slopes[face].by_pond * v[2 * face] + self.slopes[face].by_depth * v[2 * face + 1], out + 2 * face)
@@ -128,18 +128,18 @@ cdef class Intake(SoilCells):
         for face in range(self.faces if inward else 0):
             move(self.slopes[face].by_rain * self.rain[self.faces + face], out + 2 * face)
 
-    cdef void couple(self, Couplings* matrix) noexcept nogil:
+    cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         cdef index face
         for face in range(self.faces):
             matrix.down[2 * face] = self.slopes[face].by_pond
             matrix.up[2 * face] = max(-self.slopes[face].by_depth, 0.0)
 
-    cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
+    cdef void limit_update(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
         cdef index face
         for face in range(self.faces):
             moved[2 * face + 1] = max(moved[2 * face + 1], 0.0)
 
-    cdef void invert(self, const double* water, const double* low, const double* high, double slack,
+    cdef void invert_storage(self, const double* water, const double* low, const double* high, double slack,
                      double* u) noexcept nogil:
         cdef index face, slot
         for face in range(self.faces):
@@ -152,13 +152,13 @@ cdef inline void move(double flow, double* column) noexcept nogil:
     column[1] += flow
 
 
-cdef void evaluate_faces(Intake self, Part part) noexcept nogil:
+cdef void evaluate_faces(Intake self, Chunk chunk) noexcept nogil:
     """The ground takes the rain up to its rate, and the rest of that on the ponded share alone."""
     cdef index face
     cdef Sloped rate, ponded
     cdef double flow, rain, area
-    for face in range(part.begin, part.end):
-        rate, ponded = self.conductivity(face, part.given[2 * face + 1]), ponded_share(part.given[2 * face])
+    for face in range(chunk.begin, chunk.end):
+        rate, ponded = self.conductivity(face, chunk.given[2 * face + 1]), ponded_share(chunk.given[2 * face])
         rain, area = self.rain[face], self.open_area[face]
         flow = area * rate.value
         if flow > rain:
@@ -168,4 +168,4 @@ cdef void evaluate_faces(Intake self, Part part) noexcept nogil:
         else:
             self.slopes[face] = Slopes(0.0, area * rate.slope, 0.0)
         self.infiltration[face] = flow
-        move(flow, part.out + 2 * face)
+        move(flow, chunk.out + 2 * face)

@@ -14,7 +14,7 @@ class LateralFlow(Term):
         conductance: Array,
         first_share: Array,
         skew: Array,
-        climb: Array,
+        vertical_skew: Array,
         side_start: Array,
         sides: Array,
         flow: Array,

@@ -11,8 +11,8 @@ from pyihm._kernels.soil.flows cimport Flows, copy_positive, fetch_flows, flows_
 from pyihm._kernels.soil.heads cimport Heads, crosses
 from pyihm._kernels.prefetch cimport AHEAD, fetch_row
 from pyihm._kernels.soil.storage cimport SoilCells
-from pyihm._kernels.threads cimport Part, Pass
-from pyihm._kernels.term cimport Couplings, Term
+from pyihm._kernels.threads cimport Chunk, Loop
+from pyihm._kernels.term cimport Matrix, Term
 
 cdef enum:
     BATCH = 64  # edges of a single layer, side by side as the layers of one edge would be
@@ -26,12 +26,12 @@ cdef struct Cells:
 
 
 cdef inline void lateral_cross(index n, const double* skew, const double* start, const double* end,
-                               const double* climb, const double* rise1, const double* rise2,
-                               const double* trust1, const double* trust2, output out) noexcept nogil:
+                               const double* vertical_skew, const double* dh_dz1, const double* dh_dz2,
+                               const double* limiter1, const double* limiter2, output out) noexcept nogil:
     cdef index k
     for k in range(n):
-        out[k] = trust1[k] * trust2[k] * ((skew[k] * (end[k] - start[k]) if skew else 0.0)
-                                          + (climb[k] * (rise1[k] + rise2[k]) if climb else 0.0))
+        out[k] = limiter1[k] * limiter2[k] * ((skew[k] * (end[k] - start[k]) if skew else 0.0)
+                                          + (vertical_skew[k] * (dh_dz1[k] + dh_dz2[k]) if vertical_skew else 0.0))
 
 
 cdef inline void gather(index n, index count, const int* sides, const double* flow, output out) noexcept nogil:
@@ -64,18 +64,18 @@ cdef class LateralFlow(Term):
     cdef const int* mixed_edge  # [inner edge]: its row of `first_share`, or -1 if both sides share their curves
     cdef const double* conductance
     cdef const double* first_share
-    cdef const double* skew  # NULL if it is 0 everywhere, as is `climb`
-    cdef const double* climb
+    cdef const double* skew  # NULL if it is 0 everywhere, as is `vertical_skew`
+    cdef const double* vertical_skew
     cdef const int* side_start  # [face + 1]
     cdef const int* sides  # 2 * edge + side
     cdef double* cross_terms
     cdef double* flow_change
     cdef Flows flows
-    cdef double* nothing  # a column of zeros
+    cdef double* no_change  # a column of zeros
     cdef double* scratch
 
     def __init__(self, Heads heads not None, *, edge_columns, edge_nodes, mixed_edge, conductance, first_share, skew,
-                 climb, side_start, sides, flow):
+                 vertical_skew, side_start, sides, flow):
         Term.__init__(self, heads.faces, heads.height, heads.edges, heads.threads)
         self.heads, self.soil, self.cross = heads, heads.soil, heads.cross
         self.layers, self.top = heads.layers, heads.top
@@ -92,51 +92,51 @@ cdef class LateralFlow(Term):
         self.first_share = self.doubles(first_share[np.flatnonzero(mixed_edge)], mixed * n)
         if skew.any():
             self.skew = self.doubles(skew, panels)
-        if climb.any():
-            self.climb = self.doubles(climb, panels)
+        if vertical_skew.any():
+            self.vertical_skew = self.doubles(vertical_skew, panels)
         self.side_start = self.integers(side_start, faces + 1, 0, len(sides) + 1)
         self.sides = self.integers(sides, len(sides), 0, 2 * edges)
         self.cross_terms, self.flow_change = self.zeros(panels), self.zeros(panels)
         self.flows = flows_into(self, flow, panels)
-        self.nothing = self.zeros(n)
+        self.no_change = self.zeros(n)
         self.scratch = self.zeros(self.threads * (n + 16))  # padded, so that threads share no cache line
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
         if self.layers == 1:
-            self.spread(<Pass>evaluate_batches, (self.all_edges + BATCH - 1) // BATCH, u, NULL)
+            self.parallel_for(<Loop>evaluate_batches, (self.all_edges + BATCH - 1) // BATCH, u, NULL)
         else:
-            self.spread(<Pass>evaluate_edges, self.all_edges, u, NULL)
-        self.spread(<Pass>gather_lateral, self.faces, self.flows.value, inflow)
+            self.parallel_for(<Loop>evaluate_edges, self.all_edges, u, NULL)
+        self.parallel_for(<Loop>gather_lateral, self.faces, self.flows.value, inflow)
 
-    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+    cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
         self.rough_tangent(v, out, 0.0)
 
     cdef void rough_tangent(self, const double* v, double* out, double negligible) noexcept nogil:
         if crosses(self.heads, negligible):
-            self.spread(<Pass>vary_edges, self.all_edges, v, NULL)
+            self.parallel_for(<Loop>vary_edges, self.all_edges, v, NULL)
         elif self.layers == 1:
-            self.spread(<Pass>vary_single_edges, self.all_edges, v, self.flow_change)
+            self.parallel_for(<Loop>vary_single_edges, self.all_edges, v, self.flow_change)
         else:
-            self.spread(<Pass>vary_two_point, self.faces, v, out)
+            self.parallel_for(<Loop>vary_two_point, self.faces, v, out)
             return
-        self.spread(<Pass>gather_lateral, self.faces, self.flow_change, out)
+        self.parallel_for(<Loop>gather_lateral, self.faces, self.flow_change, out)
 
-    cdef void couple(self, Couplings* matrix) noexcept nogil:
+    cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         cdef index n = self.layers, edge, slot, k
-        self.spread(<Pass>couple_edges, self.inner_edges, NULL, matrix.lateral)
+        self.parallel_for(<Loop>couple_edges, self.inner_edges, NULL, matrix.lateral)
         for edge in range(self.inner_edges, self.all_edges):
             slot = self.edge_columns[2 * edge] * self.height + self.top
             for k in range(n):
-                matrix.own[slot + k] += max(self.flows.first[edge * n + k], 0.0)
+                matrix.diagonal[slot + k] += max(self.flows.first[edge * n + k], 0.0)
 
     cdef inline void edge_cross_terms(self, index n, index edge, Reconstruction* field, double* out) noexcept nogil:
         cdef index one = self.edge_columns[2 * edge] * n, two = self.edge_columns[2 * edge + 1] * n
         cdef const double* skew = self.skew + edge * n if self.skew else NULL
-        cdef const double* climb = self.climb + edge * n if self.climb else NULL
+        cdef const double* vertical_skew = self.vertical_skew + edge * n if self.vertical_skew else NULL
         lateral_cross(n, skew, field.node_head + self.edge_nodes[2 * edge] * n,
-                      field.node_head + self.edge_nodes[2 * edge + 1] * n, climb, field.rise + one, field.rise + two,
-                      self.cross.state.trust + one, self.cross.state.trust + two, out)
+                      field.node_head + self.edge_nodes[2 * edge + 1] * n, vertical_skew, field.dh_dz + one, field.dh_dz + two,
+                      self.cross.state.limiter + one, self.cross.state.limiter + two, out)
 
     cdef inline void fetch_edge(self, index n, index edge, const double* u) noexcept nogil:
         cdef index face = max(self.edge_columns[2 * edge], self.edge_columns[2 * edge + 1])
@@ -149,10 +149,10 @@ cdef class LateralFlow(Term):
         fetch_row(self.soil.kr_slope + face * n, n)
         if self.skew:
             fetch_row(self.skew + edge * n, n)
-        if self.climb:
-            fetch_row(self.climb + edge * n, n)
-            fetch_row(self.cross.state.rise + face * n, n)
-            fetch_row(self.cross.state.trust + face * n, n)
+        if self.vertical_skew:
+            fetch_row(self.vertical_skew + edge * n, n)
+            fetch_row(self.cross.state.dh_dz + face * n, n)
+            fetch_row(self.cross.state.limiter + face * n, n)
 
     cdef inline Cells side_of(self, index n, index edge, bint second, const double* u) noexcept nogil:
         cdef index face = self.edge_columns[2 * edge + second], ghost = (edge - self.inner_edges) * n
@@ -172,11 +172,11 @@ cdef class LateralFlow(Term):
             drive[k] = (one.pressure[k] + z1[k]) - (two.pressure[k] + z2[k]) + cross[k]
 
     cdef inline void find_flows(self, index count, index at, const double* drive, Cells one, Cells two) noexcept nogil:
-        flows_between(count, self.heads.allowance, self.conductance + at, drive, one.pressure, one.kr, one.kr_slope,
+        flows_between(count, self.heads.correction_limit, self.conductance + at, drive, one.pressure, one.kr, one.kr_slope,
                       two.pressure, two.kr, two.kr_slope, self.flows.value + at, self.flows.first + at,
                       self.flows.second + at, self.flows.by_drive + at)
 
-    cdef inline void mend_mixed(self, index n, index edge, const double* drive, const double* pressure1,
+    cdef inline void redo_contacts(self, index n, index edge, const double* drive, const double* pressure1,
                                 const double* pressure2) noexcept nogil:
         """Where the two sides differ in their curves."""
         if edge >= self.inner_edges or self.mixed_edge[edge] < 0:
@@ -187,20 +187,20 @@ cdef class LateralFlow(Term):
             if self.heads.curve[one + k] != self.heads.curve[two + k]:
                 record(self.flows, edge * n + k, self.conductance[edge * n + k],
                        flow_between_soils(self.soil, one + k, two + k, share[k], drive[k], pressure1[k], pressure2[k],
-                                          self.heads.allowance))
+                                          self.heads.correction_limit))
 
     cdef void vary_edge(self, index n, index edge, const double* v, double* cross) noexcept nogil:
         cdef index at = edge * n, face1 = self.edge_columns[2 * edge], face2 = self.edge_columns[2 * edge + 1], k
-        cdef const double* trust = self.cross.change.trust
+        cdef const double* limiter = self.cross.change.limiter
         self.edge_cross_terms(n, edge, &self.cross.change, cross)
-        if self.cross.doubted[face1] or (edge < self.inner_edges and self.cross.doubted[face2]):
+        if self.cross.limited[face1] or (edge < self.inner_edges and self.cross.limited[face2]):
             for k in range(n):
-                cross[k] += self.cross_terms[at + k] * (trust[face1 * n + k] + trust[face2 * n + k])
+                cross[k] += self.cross_terms[at + k] * (limiter[face1 * n + k] + limiter[face2 * n + k])
         vary_flows(n, self.flows, at, v + face1 * self.height + self.top, self.second_of(edge, v), cross,
                    self.flow_change + at)
 
     cdef inline const double* second_of(self, index edge, const double* v) noexcept nogil:
-        return v + self.edge_columns[2 * edge + 1] * self.height + self.top if edge < self.inner_edges else self.nothing
+        return v + self.edge_columns[2 * edge + 1] * self.height + self.top if edge < self.inner_edges else self.no_change
 
     cdef void vary_sides(self, index n, index face, const double* v, output out) noexcept nogil:
         """Two-point terms are cheaper to work out from both sides of an edge than to store."""
@@ -219,80 +219,80 @@ cdef class LateralFlow(Term):
                 out[k] += sign * (self.flows.first[edge * n + k] * v1[k] - self.flows.second[edge * n + k] * v2[k])
 
 
-cdef vector_loop evaluate_edges(LateralFlow self, Part part) noexcept nogil:
+cdef vector_loop evaluate_edges(LateralFlow self, Chunk chunk) noexcept nogil:
     cdef index n = self.layers, edge
-    cdef double* drive = self.scratch + part.thread * (n + 16)
+    cdef double* drive = self.scratch + chunk.thread * (n + 16)
     cdef Cells one, two
-    for edge in range(part.begin, part.end):
+    for edge in range(chunk.begin, chunk.end):
         if edge + 2 * AHEAD < self.inner_edges:
-            self.fetch_edge(n, edge + 2 * AHEAD, part.given)
-        one, two = self.side_of(n, edge, False, part.given), self.side_of(n, edge, True, part.given)
+            self.fetch_edge(n, edge + 2 * AHEAD, chunk.given)
+        one, two = self.side_of(n, edge, False, chunk.given), self.side_of(n, edge, True, chunk.given)
         self.find_drive(n, edge, one, two, drive)
         self.find_flows(n, edge * n, drive, one, two)
-        self.mend_mixed(n, edge, drive, one.pressure, two.pressure)
+        self.redo_contacts(n, edge, drive, one.pressure, two.pressure)
 
 
-cdef vector_loop evaluate_batches(LateralFlow self, Part part) noexcept nogil:
+cdef vector_loop evaluate_batches(LateralFlow self, Chunk chunk) noexcept nogil:
     cdef double drive[BATCH]
     cdef double pressure[2][BATCH]
     cdef double kr[2][BATCH]
     cdef double slope[2][BATCH]
     cdef index batch, first, count, i
     cdef Cells one, two
-    for batch in range(part.begin, part.end):
+    for batch in range(chunk.begin, chunk.end):
         first = batch * BATCH
         count = min(<index>BATCH, self.all_edges - first)
         for i in range(count):
-            one, two = self.side_of(1, first + i, False, part.given), self.side_of(1, first + i, True, part.given)
+            one, two = self.side_of(1, first + i, False, chunk.given), self.side_of(1, first + i, True, chunk.given)
             self.find_drive(1, first + i, one, two, drive + i)
             pressure[0][i], kr[0][i], slope[0][i] = one.pressure[0], one.kr[0], one.kr_slope[0]
             pressure[1][i], kr[1][i], slope[1][i] = two.pressure[0], two.kr[0], two.kr_slope[0]
         self.find_flows(count, first, drive, Cells(&pressure[0][0], &kr[0][0], &slope[0][0]),
                         Cells(&pressure[1][0], &kr[1][0], &slope[1][0]))
         for i in range(count):
-            self.mend_mixed(1, first + i, drive + i, pressure[0] + i, pressure[1] + i)
+            self.redo_contacts(1, first + i, drive + i, pressure[0] + i, pressure[1] + i)
 
 
-cdef vector_loop gather_lateral(LateralFlow self, Part part) noexcept nogil:
+cdef vector_loop gather_lateral(LateralFlow self, Chunk chunk) noexcept nogil:
     cdef index face, start, count
-    for face in range(part.begin, part.end):
+    for face in range(chunk.begin, chunk.end):
         start, count = self.side_start[face], self.side_start[face + 1] - self.side_start[face]
         if self.layers == 1:
-            gather(1, count, self.sides + start, part.given, part.out + face * self.height + self.top)
+            gather(1, count, self.sides + start, chunk.given, chunk.out + face * self.height + self.top)
         else:
-            gather(self.layers, count, self.sides + start, part.given, part.out + face * self.height + self.top)
+            gather(self.layers, count, self.sides + start, chunk.given, chunk.out + face * self.height + self.top)
 
 
-cdef vector_loop vary_edges(LateralFlow self, Part part) noexcept nogil:
+cdef vector_loop vary_edges(LateralFlow self, Chunk chunk) noexcept nogil:
     cdef index edge
     cdef double cross
-    for edge in range(part.begin, part.end):
+    for edge in range(chunk.begin, chunk.end):
         if self.layers == 1:
-            self.vary_edge(1, edge, part.given, &cross)
+            self.vary_edge(1, edge, chunk.given, &cross)
         else:
-            self.vary_edge(self.layers, edge, part.given, self.scratch + part.thread * (self.layers + 16))
+            self.vary_edge(self.layers, edge, chunk.given, self.scratch + chunk.thread * (self.layers + 16))
 
 
-cdef vector_loop vary_single_edges(LateralFlow self, Part part) noexcept nogil:
+cdef vector_loop vary_single_edges(LateralFlow self, Chunk chunk) noexcept nogil:
     cdef index edge
-    for edge in range(part.begin, part.end):
-        part.out[edge] = (self.flows.first[edge] * part.given[self.edge_columns[2 * edge] * self.height + self.top]
-                          - self.flows.second[edge] * self.second_of(edge, part.given)[0])
+    for edge in range(chunk.begin, chunk.end):
+        chunk.out[edge] = (self.flows.first[edge] * chunk.given[self.edge_columns[2 * edge] * self.height + self.top]
+                          - self.flows.second[edge] * self.second_of(edge, chunk.given)[0])
 
 
-cdef vector_loop vary_two_point(LateralFlow self, Part part) noexcept nogil:
+cdef vector_loop vary_two_point(LateralFlow self, Chunk chunk) noexcept nogil:
     cdef index face
-    for face in range(part.begin, part.end):
-        self.vary_sides(self.layers, face, part.given, part.out + face * self.height + self.top)
+    for face in range(chunk.begin, chunk.end):
+        self.vary_sides(self.layers, face, chunk.given, chunk.out + face * self.height + self.top)
 
 
-cdef vector_loop couple_edges(LateralFlow self, Part part) noexcept nogil:
+cdef vector_loop couple_edges(LateralFlow self, Chunk chunk) noexcept nogil:
     cdef index n = self.layers, edge, slot
-    for edge in range(part.begin, part.end):
+    for edge in range(chunk.begin, chunk.end):
         slot = 2 * edge * self.height + self.top
         if n == 1:
-            part.out[slot] = max(self.flows.first[edge], 0.0)
-            part.out[slot + self.height] = max(self.flows.second[edge], 0.0)
+            chunk.out[slot] = max(self.flows.first[edge], 0.0)
+            chunk.out[slot + self.height] = max(self.flows.second[edge], 0.0)
             continue
-        copy_positive(n, self.flows.first + edge * n, part.out + slot)
-        copy_positive(n, self.flows.second + edge * n, part.out + slot + self.height)
+        copy_positive(n, self.flows.first + edge * n, chunk.out + slot)
+        copy_positive(n, self.flows.second + edge * n, chunk.out + slot + self.height)

@@ -3,7 +3,7 @@
 from pyihm._kernels.arrays cimport index
 from pyihm._kernels.smoothing cimport Sloped, ramp
 from pyihm._kernels.soil.storage cimport SoilCells
-from pyihm._kernels.term cimport Couplings, Term
+from pyihm._kernels.term cimport Matrix, Term
 
 
 # With c the coefficient, and p the pressure head less the threshold:
@@ -95,13 +95,13 @@ cdef class Sinks(Term):
             self.outflow[i], self.slope[i] = scale * unit.value, scale * unit.slope
             inflow[self.slot[i]] -= self.outflow[i]
 
-    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+    cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
         cdef index i
         for i in range(self.count):
             out[self.slot[i]] -= (self.slope[i] * v[self.slot[i]]
                                   + self.by_exposure[i] * self.exposure[self.faces + self.cell[i] // self.soil.layers])
 
-    cdef void couple(self, Couplings* matrix) noexcept nogil:
+    cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         cdef index i
         for i in range(self.count):
-            matrix.own[self.slot[i]] += max(self.slope[i], 0.0)
+            matrix.diagonal[self.slot[i]] += max(self.slope[i], 0.0)

@@ -63,7 +63,7 @@ cdef class SoilWater(SoilCells):
     cdef const double* residual  # m3 of water at residual content
     cdef const double* drainable  # m3 between residual and saturated content
     cdef const double* compression  # specific storage over porosity, 1/m
-    # The operands of the pass under way
+    # The operands of the loop under way
     cdef double* capacity
     cdef const double* second
     cdef const double* third

@@ -5,7 +5,7 @@ from libc.math cimport asinh, fabs, sinh
 import numpy as np
 
 from pyihm._kernels.arrays cimport borrow, vector_loop
-from pyihm._kernels.threads cimport Part, Pass
+from pyihm._kernels.threads cimport Chunk, Loop
 
 # A Newton update below this share of the suction is applied as it is: M is straight enough there.
 cdef double STRAIGHT_SHARE = 0.02
@@ -72,7 +72,7 @@ cdef inline bint nearly_straight(SoilWater soil, index cell, double start, doubl
     return min(start, end) >= entry or fabs(end - start) < STRAIGHT_SHARE * (entry - start)
 
 
-cdef double settle_cell(SoilWater soil, index cell, double start, double end, double capacity,
+cdef double limit_cell(SoilWater soil, index cell, double start, double end, double capacity,
                         double leak) noexcept nogil:
     """Stop the update where the cell has gained or lost what the linear model meant it to.
 
@@ -125,7 +125,7 @@ cdef class SoilWater(SoilCells):
 
     cdef Sloped conductivity(self, index cell, double pressure) noexcept nogil:
         cdef CurvePoint point = curves_of(self, cell, pressure)
-        return Sloped(point.kr, 0.0 if self.lagging else point.kr_slope)
+        return Sloped(point.kr, 0.0 if self.picard else point.kr_slope)
 
     def curves(self, pressure):
         """Effective saturation and relative conductivity of every cell at these pressure heads."""
@@ -140,61 +140,61 @@ cdef class SoilWater(SoilCells):
             saturation_out[cell], kr_out[cell] = point.saturation, point.kr
         return saturation, kr
 
-    cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
+    cdef void storage(self, const double* u, double* water, double* capacity) noexcept nogil:
         self.capacity = capacity
-        self.spread(<Pass>hold_columns, self.faces, u, water)
+        self.parallel_for(<Loop>store_columns, self.faces, u, water)
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
         self.capacity = capacity
-        self.spread(<Pass>evaluate_columns, self.faces, u, water)
+        self.parallel_for(<Loop>evaluate_columns, self.faces, u, water)
 
-    cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
+    cdef void limit_update(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
         self.second, self.third = capacity, leak
-        self.spread(<Pass>settle_columns, self.faces, u, moved)
+        self.parallel_for(<Loop>limit_columns, self.faces, u, moved)
 
-    cdef void invert(self, const double* water, const double* low, const double* high, double slack,
+    cdef void invert_storage(self, const double* water, const double* low, const double* high, double slack,
                      double* u) noexcept nogil:
         self.second, self.third, self.slack = low, high, slack
-        self.spread(<Pass>invert_columns, self.faces, water, u)
+        self.parallel_for(<Loop>invert_columns, self.faces, water, u)
 
 
-cdef inline void fill_water(SoilWater self, Part part, bint with_kr) noexcept nogil:
+cdef inline void fill_water(SoilWater self, Chunk chunk, bint with_kr) noexcept nogil:
     cdef index face, layer, slot, cell
     cdef CurvePoint point
     cdef Sloped held
-    for face in range(part.begin, part.end):
+    for face in range(chunk.begin, chunk.end):
         for layer in range(self.layers):
             slot, cell = face * self.height + self.top + layer, face * self.layers + layer
-            point = curves_of(self, cell, part.given[slot])
-            held = water_at(self, cell, part.given[slot], point)
-            part.out[slot], self.capacity[slot] = held.value, held.slope
+            point = curves_of(self, cell, chunk.given[slot])
+            held = water_at(self, cell, chunk.given[slot], point)
+            chunk.out[slot], self.capacity[slot] = held.value, held.slope
             if with_kr:
-                self.kr[cell], self.kr_slope[cell] = point.kr, 0.0 if self.lagging else point.kr_slope
+                self.kr[cell], self.kr_slope[cell] = point.kr, 0.0 if self.picard else point.kr_slope
 
 
-cdef vector_loop hold_columns(SoilWater self, Part part) noexcept nogil:
-    fill_water(self, part, False)
+cdef vector_loop store_columns(SoilWater self, Chunk chunk) noexcept nogil:
+    fill_water(self, chunk, False)
 
 
-cdef vector_loop evaluate_columns(SoilWater self, Part part) noexcept nogil:
-    fill_water(self, part, True)
+cdef vector_loop evaluate_columns(SoilWater self, Chunk chunk) noexcept nogil:
+    fill_water(self, chunk, True)
 
 
-cdef vector_loop settle_columns(SoilWater self, Part part) noexcept nogil:
+cdef vector_loop limit_columns(SoilWater self, Chunk chunk) noexcept nogil:
     cdef index face, layer, slot, cell
-    for face in range(part.begin, part.end):
+    for face in range(chunk.begin, chunk.end):
         for layer in range(self.layers):
             slot, cell = face * self.height + self.top + layer, face * self.layers + layer
-            if not nearly_straight(self, cell, part.given[slot], part.out[slot]):
-                part.out[slot] = settle_cell(self, cell, part.given[slot], part.out[slot], self.second[slot],
+            if not nearly_straight(self, cell, chunk.given[slot], chunk.out[slot]):
+                chunk.out[slot] = limit_cell(self, cell, chunk.given[slot], chunk.out[slot], self.second[slot],
                                              self.third[slot])
 
 
-cdef vector_loop invert_columns(SoilWater self, Part part) noexcept nogil:
+cdef vector_loop invert_columns(SoilWater self, Chunk chunk) noexcept nogil:
     cdef index face, layer, slot, cell
-    for face in range(part.begin, part.end):
+    for face in range(chunk.begin, chunk.end):
         for layer in range(self.layers):
             slot, cell = face * self.height + self.top + layer, face * self.layers + layer
-            part.out[slot] = find_pressure(self, cell, part.given[slot], 0.0, 0.0, self.second[slot], self.third[slot],
-                                           part.out[slot], self.slack * (self.residual[cell] + self.drainable[cell]))
+            chunk.out[slot] = find_pressure(self, cell, chunk.given[slot], 0.0, 0.0, self.second[slot], self.third[slot],
+                                           chunk.out[slot], self.slack * (self.residual[cell] + self.drainable[cell]))

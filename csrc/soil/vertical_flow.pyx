@@ -4,14 +4,14 @@ cimport cython
 
 from pyihm._kernels.arrays cimport index, vector_loop
 from pyihm._kernels.soil.cross_terms cimport CrossTerms
-from pyihm._kernels.soil.darcy cimport FaceFlow, flow_between_soils, flow_in_soil_of
+from pyihm._kernels.soil.darcy cimport InterfaceFlow, flow_between_soils, flow_in_soil_of
 from pyihm._kernels.soil.exchange cimport exchange_flow
 from pyihm._kernels.soil.flows cimport Flows, copy_positive, fetch_flows, flows_between, flows_into, record, vary_flows
 from pyihm._kernels.soil.heads cimport CLOSED, EXCHANGE, HEAD, Heads, crosses
 from pyihm._kernels.prefetch cimport AHEAD, fetch_row
 from pyihm._kernels.soil.storage cimport SoilCells
-from pyihm._kernels.threads cimport Part, Pass
-from pyihm._kernels.term cimport Couplings, Term
+from pyihm._kernels.threads cimport Chunk, Loop
+from pyihm._kernels.term cimport Matrix, Term
 
 
 @cython.final
@@ -29,11 +29,11 @@ cdef class VerticalFlow(Term):
     cdef const double* end_pressure  # [face, top or bottom]
     cdef const double* end_elevation  # [face, top or bottom]
     cdef const double* rain  # [value or change, face], m3/s: see `landing` in cover.pyx
-    cdef double* nothing  # a column of zeros
+    cdef double* no_change  # a column of zeros
     cdef double* scratch
     cdef index scratch_size
-    # Of the pass under way
-    cdef Couplings* matrix
+    # Of the loop under way
+    cdef Matrix* matrix
     cdef bint crossing
 
     def __init__(self, Heads heads not None, *, conductance, upper_share, mixed_column, end_condition, end_pressure,
@@ -51,24 +51,24 @@ cdef class VerticalFlow(Term):
         self.end_pressure = self.doubles(end_pressure, 2 * faces)
         self.end_elevation = self.doubles(end_elevation, 2 * faces)
         self.rain = self.doubles(rain, 2 * faces)
-        self.nothing = self.zeros(2 * n + 2)
+        self.no_change = self.zeros(2 * n + 2)
         self.scratch_size = 7 * n + 32  # padded, so that threads share no cache line
         self.scratch = self.zeros(self.threads * self.scratch_size)
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
-        self.spread(<Pass>evaluate_columns, self.faces, u, inflow)
+        self.parallel_for(<Loop>evaluate_columns, self.faces, u, inflow)
 
-    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+    cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
         self.rough_tangent(v, out, 0.0)
 
     cdef void rough_tangent(self, const double* v, double* out, double negligible) noexcept nogil:
         self.crossing = self.tilted and crosses(self.heads, negligible)
-        self.spread(<Pass>vary_columns, self.faces, v, out)
+        self.parallel_for(<Loop>vary_columns, self.faces, v, out)
 
-    cdef void couple(self, Couplings* matrix) noexcept nogil:
+    cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         self.matrix = matrix
-        self.spread(<Pass>couple_columns, self.faces, NULL, NULL)
+        self.parallel_for(<Loop>couple_columns, self.faces, NULL, NULL)
 
     cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil:
         cdef index face
@@ -96,8 +96,8 @@ cdef class VerticalFlow(Term):
             fetch_row(self.upper_share + face * (n + 1), n)
             fetch_row(self.cross.tilt + 4 * face * n, 4 * n)
             fetch_row(self.cross.offset + 2 * face * n, 2 * n)
-            fetch_row(self.cross.state.trust + face * n, n)
-            fetch_row(self.cross.state.rise + face * n, n)
+            fetch_row(self.cross.state.limiter + face * n, n)
+            fetch_row(self.cross.state.dh_dz + face * n, n)
 
     cdef void evaluate_column(self, index n, index face, const double* u, double* inflow,
                               double* scratch) noexcept nogil:
@@ -108,14 +108,14 @@ cdef class VerticalFlow(Term):
         cdef const double* kr = self.soil.kr + cell
         cdef const double* slope = self.soil.kr_slope + cell
         cdef const double* conductance = self.conductance + level
-        cdef const double* offset = self.nothing
+        cdef const double* offset = self.no_change
         cdef double* drive = scratch + 4 * n
-        cdef double outside, top_drive, allowance = self.heads.allowance
+        cdef double outside, top_drive, correction_limit = self.heads.correction_limit
         if self.tilted:
             offset = self.cross.offsets(face, &self.cross.state, scratch)
         for k in range(1, n):
             drive[k] = (pressure[k - 1] + z[k - 1]) - (pressure[k] + z[k]) - offset[n + k - 1] - offset[k]
-        flows_between(n - 1, allowance, conductance + 1, drive + 1, pressure, kr, slope, pressure + 1, kr + 1,
+        flows_between(n - 1, correction_limit, conductance + 1, drive + 1, pressure, kr, slope, pressure + 1, kr + 1,
                       slope + 1, self.flows.value + level + 1, self.flows.first + level + 1,
                       self.flows.second + level + 1, self.flows.by_drive + level + 1)
         if self.mixed_column[face]:
@@ -123,7 +123,7 @@ cdef class VerticalFlow(Term):
                 if self.heads.curve[cell + k - 1] != self.heads.curve[cell + k]:
                     record(self.flows, level + k, conductance[k],
                            flow_between_soils(self.soil, cell + k - 1, cell + k, self.upper_share[level + k], drive[k],
-                                              pressure[k - 1], pressure[k], allowance))
+                                              pressure[k - 1], pressure[k], correction_limit))
         drive[0] = drive[n] = 0.0
         if self.end_condition[2 * face] != CLOSED:
             outside = u[slot - 1] if self.end_condition[2 * face] == EXCHANGE else self.end_pressure[2 * face]
@@ -134,16 +134,16 @@ cdef class VerticalFlow(Term):
             else:
                 drive[0] = top_drive = top_drive - offset[0]
                 record(self.flows, level, conductance[0],
-                       flow_in_soil_of(self.soil, cell, top_drive, outside, pressure[0], allowance))
+                       flow_in_soil_of(self.soil, cell, top_drive, outside, pressure[0], correction_limit))
         if self.end_condition[2 * face + 1] == HEAD:
             outside = self.end_pressure[2 * face + 1]
             drive[n] = (pressure[n - 1] + z[n - 1]) - (outside + self.end_elevation[2 * face + 1]) - offset[2 * n - 1]
             record(self.flows, level + n, conductance[n],
-                   flow_in_soil_of(self.soil, cell + n - 1, drive[n], pressure[n - 1], outside, allowance))
+                   flow_in_soil_of(self.soil, cell + n - 1, drive[n], pressure[n - 1], outside, correction_limit))
         for k in range(n):
             inflow[slot + k] += self.flows.value[level + k] - self.flows.value[level + k + 1]
         if self.tilted:
-            self.cross.find_rise(face, &self.cross.state, drive, self.upper_share + level, offset)
+            self.cross.find_dh_dz(face, &self.cross.state, drive, self.upper_share + level, offset)
 
     cdef void exchange(self, index face, double drop, double depth, double offset) noexcept nogil:
         cdef index cell = face * self.layers, level = cell + face
@@ -154,7 +154,7 @@ cdef class VerticalFlow(Term):
         if self.offered != NULL:
             rain, depth = rain + self.offered[face * self.height], 0.0
         # The exchange runs at Ks, but flow along the layer at Ks kr. Else that could empty a dry cell.
-        cdef FaceFlow flow = exchange_flow(drop - self.soil.kr[cell] * offset, depth,
+        cdef InterfaceFlow flow = exchange_flow(drop - self.soil.kr[cell] * offset, depth,
                                            rain / self.conductance[level])
         flow.second += flow.drive * self.soil.kr_slope[cell] * offset
         record(self.flows, level, self.conductance[level], flow)
@@ -162,7 +162,7 @@ cdef class VerticalFlow(Term):
     cdef void vary_column(self, index n, index face, const double* v, double* out, double* scratch) noexcept nogil:
         cdef index level = face * (n + 1), slot = face * self.height + self.top, k
         cdef const double* change = v + slot
-        cdef const double* offset = self.nothing
+        cdef const double* offset = self.no_change
         cdef double* drive = scratch + 4 * n
         cdef double* flow = drive + n + 1
         cdef bint exchanges = self.end_condition[2 * face] == EXCHANGE
@@ -188,43 +188,43 @@ cdef class VerticalFlow(Term):
                 drive[k] += change[k - 1] - change[k]
             drive[0] = -change[0] - offset[0] if self.end_condition[2 * face] == HEAD else 0.0
             drive[n] = change[n - 1] - offset[2 * n - 1] if self.end_condition[2 * face + 1] == HEAD else 0.0
-            self.cross.find_rise(face, &self.cross.change, drive, self.upper_share + level, offset)
+            self.cross.find_dh_dz(face, &self.cross.change, drive, self.upper_share + level, offset)
 
 
 # Passes have a copy for one layer, where loops cost more to start than to run.
 
-cdef vector_loop evaluate_columns(VerticalFlow self, Part part) noexcept nogil:
-    cdef double* scratch = self.scratch + part.thread * self.scratch_size
+cdef vector_loop evaluate_columns(VerticalFlow self, Chunk chunk) noexcept nogil:
+    cdef double* scratch = self.scratch + chunk.thread * self.scratch_size
     cdef index face
-    for face in range(part.begin, part.end):
+    for face in range(chunk.begin, chunk.end):
         if self.layers == 1:
-            self.evaluate_column(1, face, part.given, part.out, scratch)
+            self.evaluate_column(1, face, chunk.given, chunk.out, scratch)
         else:
             if face + AHEAD < self.faces:
-                self.fetch_column(self.layers, face + AHEAD, part.given, part.out)
-            self.evaluate_column(self.layers, face, part.given, part.out, scratch)
+                self.fetch_column(self.layers, face + AHEAD, chunk.given, chunk.out)
+            self.evaluate_column(self.layers, face, chunk.given, chunk.out, scratch)
 
 
-cdef vector_loop vary_columns(VerticalFlow self, Part part) noexcept nogil:
-    cdef double* scratch = self.scratch + part.thread * self.scratch_size
+cdef vector_loop vary_columns(VerticalFlow self, Chunk chunk) noexcept nogil:
+    cdef double* scratch = self.scratch + chunk.thread * self.scratch_size
     cdef index face
-    for face in range(part.begin, part.end):
+    for face in range(chunk.begin, chunk.end):
         if self.layers == 1:
-            self.vary_column(1, face, part.given, part.out, scratch)
+            self.vary_column(1, face, chunk.given, chunk.out, scratch)
         else:
-            self.vary_column(self.layers, face, part.given, part.out, scratch)
+            self.vary_column(self.layers, face, chunk.given, chunk.out, scratch)
 
 
-cdef vector_loop couple_columns(VerticalFlow self, Part part) noexcept nogil:
+cdef vector_loop couple_columns(VerticalFlow self, Chunk chunk) noexcept nogil:
     cdef index n = self.layers, face, slot, level
-    cdef Couplings* matrix = self.matrix
-    for face in range(part.begin, part.end):
+    cdef Matrix* matrix = self.matrix
+    for face in range(chunk.begin, chunk.end):
         slot, level = face * self.height + self.top, face * (n + 1)
         copy_positive(n - 1, self.flows.first + level + 1, matrix.down + slot)
         copy_positive(n - 1, self.flows.second + level + 1, matrix.up + slot)
-        matrix.own[slot + n - 1] += max(self.flows.first[level + n], 0.0)
+        matrix.diagonal[slot + n - 1] += max(self.flows.first[level + n], 0.0)
         if self.end_condition[2 * face] == EXCHANGE:
             matrix.down[slot - 1] = max(self.flows.first[level], 0.0)
             matrix.up[slot - 1] = max(self.flows.second[level], 0.0)
         else:
-            matrix.own[slot] += max(self.flows.second[level], 0.0)
+            matrix.diagonal[slot] += max(self.flows.second[level], 0.0)

@@ -10,39 +10,39 @@ from pyihm._kernels.solvers.diagonal cimport add_storage
 
 
 cdef class Elimination(Owner):
-    def __init__(self, index edges, *, order, start, later, side, bypass):
-        cdef index size = len(order), ties = len(later)
+    def __init__(self, index links, *, order, start, later, side, bypass):
+        cdef index size = len(order), all_links = len(later)
         counts = np.diff(start)
-        if ties < edges or counts.min(initial=0) < 0 or len(bypass) != (counts * (counts - 1) // 2).sum():
+        if all_links < links or counts.min(initial=0) < 0 or len(bypass) != (counts * (counts - 1) // 2).sum():
             raise ValueError("the plan of the elimination does not fit its graph")
-        self.size, self.edges, self.ties = size, edges, ties
+        self.size, self.links, self.all_links = size, links, all_links
         self.order = self.integers(order, size, 0, size)
-        self.start = self.integers(start, size + 1, 0, ties + 1)
-        self.later = self.integers(later, ties, 0, size)
-        self.side = self.integers(side, ties, 0, 2 * ties)
-        self.bypass = self.integers(bypass, len(bypass), 0, 2 * ties)
-        self.matrix = Couplings(self.zeros(size), NULL, NULL, self.zeros(2 * ties), 0.0)
+        self.start = self.integers(start, size + 1, 0, all_links + 1)
+        self.later = self.integers(later, all_links, 0, size)
+        self.side = self.integers(side, all_links, 0, 2 * all_links)
+        self.bypass = self.integers(bypass, len(bypass), 0, 2 * all_links)
+        self.matrix = Matrix(self.zeros(size), NULL, NULL, self.zeros(2 * all_links), 0.0)
         self.per_pivot = self.zeros(size)
 
-    cdef void factor(self, Storage storage, double gamma) noexcept nogil:
-        cdef double* own = self.matrix.own
+    cdef void factor(self, Diagonal storage, double gamma) noexcept nogil:
+        cdef double* own = self.matrix.diagonal
         cdef double* flow = self.matrix.lateral
         cdef const int* bypass = self.bypass
         cdef index turn, at, entry, other
         cdef double pivot, entering
-        if not self.ties:
+        if not self.all_links:
             factor_alone(self.size, storage, gamma, own, self.per_pivot)
             return
-        for entry in range(2 * self.edges, 2 * self.ties):
+        for entry in range(2 * self.links, 2 * self.all_links):
             flow[entry] = 0.0
         for at in range(self.size):
-            storage.leak[at] = own[at]
+            storage.flux_diagonal[at] = own[at]
         for turn in range(self.size):
             for entry in range(self.start[turn], self.start[turn + 1]):
-                storage.leak[self.order[turn]] += flow[self.side[entry]]
-                storage.leak[self.later[entry]] += flow[self.side[entry] ^ 1]
+                storage.flux_diagonal[self.order[turn]] += flow[self.side[entry]]
+                storage.flux_diagonal[self.later[entry]] += flow[self.side[entry] ^ 1]
         for at in range(self.size):
-            own[at] += add_storage(storage, at, storage.leak[at], gamma) * self.matrix.per_gamma
+            own[at] += add_storage(storage, at, storage.flux_diagonal[at], gamma) * self.matrix.per_gamma
         for turn in range(self.size):
             at = self.order[turn]
             pivot = own[at]
@@ -63,7 +63,7 @@ cdef class Elimination(Owner):
         cdef const double* flow = self.matrix.lateral
         cdef index turn, at, entry
         cdef double total
-        if not self.ties:
+        if not self.all_links:
             solve_alone(self.size, right, self.per_pivot, x)
             return
         for at in range(self.size):
@@ -80,13 +80,13 @@ cdef class Elimination(Owner):
             x[at] = total * self.per_pivot[at]
 
 
-cdef vector_loop factor_alone(index size, Storage storage, double gamma, const double* own,
+cdef vector_loop factor_alone(index size, Diagonal storage, double gamma, const double* own,
                               output per_pivot) noexcept nogil:
     cdef index at
     for at in range(size):
         add_storage(storage, at, own[at], gamma)
     for at in range(size):
-        per_pivot[at] = gamma / (storage.leak[at] + storage.held[at])
+        per_pivot[at] = gamma / (storage.flux_diagonal[at] + storage.storage_diagonal[at])
 
 
 cdef vector_loop solve_alone(index size, const double* right, const double* per_pivot, output x) noexcept nogil:

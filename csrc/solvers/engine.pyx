@@ -6,18 +6,18 @@ from libc.string cimport memset
 import numpy as np
 
 from pyihm._kernels.arrays cimport borrow, vector_loop
-from pyihm._kernels.threads cimport Part, Pass
-from pyihm._kernels.term cimport Couplings, Term
+from pyihm._kernels.threads cimport Chunk, Loop
+from pyihm._kernels.term cimport Matrix, Term
 
 
-cdef class Engine(Team):
+cdef class Engine(Threaded):
     """`evaluate` fills `water`, `capacity` and `inflow`; the caller keeps `source` (m3/s) up to date."""
 
     def __init__(self, terms, Level columns not None, Elimination lone, Elimination network, int threads):
         cdef Term term
         self.terms, self.columns, self.lone, self.network, self.threads = tuple(terms), columns, lone, network, threads
         cdef index alone = 0 if lone is None else lone.size
-        segments = [alone, 0, 0] if network is None else [alone, network.size, network.edges]
+        segments = [alone, 0, 0] if network is None else [alone, network.size, network.links]
         for term in self.terms:
             if ((term.faces, term.height, term.edges) != (columns.faces, columns.height, columns.edges)
                     or term.lone > alone
@@ -31,13 +31,13 @@ cdef class Engine(Team):
         self.relayed = self.zeros(size if size > self.lone_at else 0)
         self.size = size
         self.vectors = Vectors(size, threads)
-        self.source, self.water, self.capacity, self.inflow, self.leak = np.zeros((5, size))
+        self.source, self.water, self.capacity, self.inflow, self.flux_diagonal = np.zeros((5, size))
         self.source_at = borrow(self.source, size)
         self.water_at = borrow(self.water, size)
         self.capacity_at = borrow(self.capacity, size)
         self.inflow_at = borrow(self.inflow, size)
-        self.leak_at = borrow(self.leak, size)
-        self.held = self.zeros(size)
+        self.flux_diagonal_at = borrow(self.flux_diagonal, size)
+        self.storage_diagonal = self.zeros(size)
         self.low, self.high = self.zeros(size), self.zeros(size)
 
     def offer(self, supply):
@@ -53,7 +53,7 @@ cdef class Engine(Team):
         for term in self.terms:
             term.exchange_held = held
 
-    def hold(self, u):
+    def storage(self, u):
         """M(u) and dM/du as new arrays."""
         water, capacity = np.empty(self.size), np.empty(self.size)
         cdef const double* state = borrow(u, self.size)
@@ -62,17 +62,17 @@ cdef class Engine(Team):
         cdef Term term
         for term in self.terms:
             with nogil:
-                term.hold(state, water_out, capacity_out)
+                term.storage(state, water_out, capacity_out)
         return water, capacity
 
-    def evaluate(self, u, bint exact=True, bint lagging=False):
-        """Compute M and F, and linearise at u: as Picard does, if `lagging`."""
+    def evaluate(self, u, bint exact=True, bint picard=False):
+        """Compute M and F, and linearise at u: as Picard does, if `picard`."""
         cdef const double* state = borrow(u, self.size)
         cdef Term term
         self.evaluations += 1
         self.vectors.shift(NULL, 1.0, self.source_at, NULL, self.inflow_at)
         for term in self.terms:
-            term.lagging = lagging
+            term.picard = picard
             with nogil:
                 term.evaluate(state, self.water_at, self.capacity_at, self.inflow_at, exact)
 
@@ -82,7 +82,7 @@ cdef class Engine(Team):
                                                   borrow(history, self.size), borrow(weight, self.size),
                                                   borrow(out, self.size)))
 
-    def tangent(self, v, out):
+    def jacobian_product(self, v, out):
         """Write dF/du times v to `out`."""
         cdef const double* change = borrow(v, self.size)
         cdef double* result = borrow(out, self.size)
@@ -90,7 +90,7 @@ cdef class Engine(Team):
         memset(result, 0, self.size * sizeof(double))
         for term in self.terms:
             with nogil:
-                term.tangent(change, result)
+                term.jacobian_product(change, result)
 
     def factor(self, double gamma, least_capacity, u=None):
         """Set up A and its preconditioner at the state last evaluated.
@@ -100,8 +100,8 @@ cdef class Engine(Team):
         cdef const double* least = borrow(least_capacity, self.size)
         cdef const double* state = NULL if u is None else borrow(u, self.size)
         cdef Term term
-        cdef Couplings matrices[3]
-        cdef Storage storage = self.storage_from(0, least, state)
+        cdef Matrix matrices[3]
+        cdef Diagonal storage = self.diagonal_from(0, least, state)
         matrices[0] = cleared(&self.columns.matrix, self.lone_at, gamma)
         if self.lone is not None:
             matrices[1] = cleared(&self.lone.matrix, self.lone.size, gamma)
@@ -109,18 +109,18 @@ cdef class Engine(Team):
             matrices[2] = cleared(&self.network.matrix, self.network.size, gamma)
         for term in self.terms:
             with nogil:
-                term.couple(matrices)
+                term.preconditioner_entries(matrices)
         with nogil:
             self.columns.factor(&storage, gamma)
         if self.lone is not None:
-            self.lone.factor(self.storage_from(self.lone_at, least, state), gamma)
+            self.lone.factor(self.diagonal_from(self.lone_at, least, state), gamma)
         if self.network is not None:
-            self.network.factor(self.storage_from(self.network_at, least, state), gamma)
+            self.network.factor(self.diagonal_from(self.network_at, least, state), gamma)
 
-    cdef Storage storage_from(self, index first, const double* least, const double* u) noexcept nogil:
+    cdef Diagonal diagonal_from(self, index first, const double* least, const double* u) noexcept nogil:
         if u != NULL:
             u += first
-        return Storage(self.capacity_at + first, least + first, u, self.leak_at + first, self.held + first)
+        return Diagonal(self.capacity_at + first, least + first, u, self.flux_diagonal_at + first, self.storage_diagonal + first)
 
     cdef int solve(self, const double* right, double* out) except -1:
         """Block Gauss-Seidel: the tail, the columns, and the network again."""
@@ -137,7 +137,7 @@ cdef class Engine(Team):
         with nogil:
             self.columns.cycle(right, out, True)
         for term in self.terms:
-            term.restate(out)
+            term.back_transform(out)
         if self.network is not None:
             for term in self.terms:
                 term.relay(out, self.relayed, False)
@@ -152,7 +152,7 @@ cdef class Engine(Team):
         """out = -A v, less terms that are below the share `rough` of the rest."""
         cdef Term term
         cdef double negligible = rough / sqrt(min(self.columns.stiffest, 1.0) + 1e-30)
-        self.vectors.multiply(-self.columns.matrix.per_gamma, self.held, v, out)
+        self.vectors.multiply(-self.columns.matrix.per_gamma, self.storage_diagonal, v, out)
         for term in self.terms:
             with nogil:
                 term.rough_tangent(v, out, negligible)
@@ -166,7 +166,7 @@ cdef class Engine(Team):
         cdef Term term
         for term in self.terms:
             with nogil:
-                term.settle(state, self.held, self.leak_at, result)
+                term.limit_update(state, self.storage_diagonal, self.flux_diagonal_at, result)
         return moved
 
     def predict(self, start, before, double ratio, double leeway, water, double slack):
@@ -176,13 +176,13 @@ cdef class Engine(Team):
         cdef const double* target = borrow(water, self.size)
         cdef Term term
         self.scale = leeway
-        self.spread(<Pass>bracket, self.size, borrow(start, self.size), state)
+        self.parallel_for(<Loop>bracket, self.size, borrow(start, self.size), state)
         for term in self.terms:
             with nogil:
-                term.invert(target, self.low, self.high, slack, state)
+                term.invert_storage(target, self.low, self.high, slack, state)
         return u
 
-    def foresee(self, u, history, double gamma):
+    def presolve(self, u, history, double gamma):
         """u, with the unknowns that depend on no others solved for. It may be the same array."""
         if self.lone is None:
             return u
@@ -191,10 +191,10 @@ cdef class Engine(Team):
         cdef double* state = borrow(solved, self.size)
         cdef Term term
         for term in self.terms:
-            term.foresee(past, self.source_at, gamma, state)
+            term.presolve(past, self.source_at, gamma, state)
         return solved
 
-    def invert(self, water, low, high, double slack, u):
+    def invert_storage(self, water, low, high, double slack, u):
         """Move u within [low, high] until each cell holds `water`, to within `slack` of its pore volume."""
         cdef const double* target = borrow(water, self.size)
         cdef const double* lowest = borrow(low, self.size)
@@ -203,18 +203,18 @@ cdef class Engine(Team):
         cdef Term term
         for term in self.terms:
             with nogil:
-                term.invert(target, lowest, highest, slack, state)
+                term.invert_storage(target, lowest, highest, slack, state)
 
 
-cdef vector_loop bracket(Engine self, Part part) noexcept nogil:
+cdef vector_loop bracket(Engine self, Chunk chunk) noexcept nogil:
     cdef index k
     cdef double far
-    for k in range(part.begin, part.end):
-        far = part.given[k] + self.scale * (part.out[k] - part.given[k])
-        self.low[k], self.high[k] = min(part.given[k], far), max(part.given[k], far)
+    for k in range(chunk.begin, chunk.end):
+        far = chunk.given[k] + self.scale * (chunk.out[k] - chunk.given[k])
+        self.low[k], self.high[k] = min(chunk.given[k], far), max(chunk.given[k], far)
 
 
-cdef Couplings cleared(Couplings* matrix, index size, double gamma) noexcept nogil:
+cdef Matrix cleared(Matrix* matrix, index size, double gamma) noexcept nogil:
     matrix.per_gamma = 1.0 / gamma
-    memset(matrix.own, 0, size * sizeof(double))
+    memset(matrix.diagonal, 0, size * sizeof(double))
     return matrix[0]

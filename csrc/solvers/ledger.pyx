@@ -8,7 +8,7 @@ from pyihm._kernels.arrays cimport Owner, borrow, index, vector_loop
 from pyihm._kernels.solvers.vectors cimport sum_of
 
 cdef enum:
-    CHUNK = 1024
+    BATCH = 1024
 
 
 cdef struct Entry:
@@ -65,16 +65,16 @@ cdef class Ledger(Owner):
         """Every row, as a new array."""
         rates = np.zeros(self.size)
         cdef double* out = borrow(rates, self.size)
-        cdef index i, chunk
+        cdef index i, batch
         for i in range(self.entries):
-            for chunk in range((self.entry[i].count + CHUNK - 1) // CHUNK):
-                enter(self.entry + i, chunk * CHUNK, out)
+            for batch in range((self.entry[i].count + BATCH - 1) // BATCH):
+                enter(self.entry + i, batch * BATCH, out)
         return rates
 
 
 cdef vector_loop enter(const Entry* entry, index first, double* out) noexcept nogil:
-    cdef double amounts[CHUNK]
-    cdef index count = min(<index>CHUNK, entry.count - first), k
+    cdef double amounts[BATCH]
+    cdef index count = min(<index>BATCH, entry.count - first), k
     cdef double sign = entry.sign
     for k in range(count):
         amounts[k] = sign * entry.values[entry.at[first + k] if entry.at else first + k]

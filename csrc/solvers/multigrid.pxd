@@ -1,14 +1,14 @@
 # One level of the preconditioner. See multigrid.pyx.
 
 from pyihm._kernels.arrays cimport index
-from pyihm._kernels.solvers.diagonal cimport Storage
-from pyihm._kernels.threads cimport Team
-from pyihm._kernels.term cimport Couplings
+from pyihm._kernels.solvers.diagonal cimport Diagonal
+from pyihm._kernels.threads cimport Threaded
+from pyihm._kernels.term cimport Matrix
 
 
-cdef class Level(Team):
+cdef class Level(Threaded):
     cdef readonly index faces, height, edges
-    cdef Couplings matrix
+    cdef Matrix matrix
     cdef const int* side_start  # [face + 1]
     cdef const int* sides  # 2 * edge + side
     cdef const int* across  # the face on the other side
@@ -23,8 +23,8 @@ cdef class Level(Team):
     cdef double* scratch
     cdef double stiffest
     cdef bint stiff, coupled
-    # Of the pass under way
-    cdef Storage* storage
+    # Of the loop under way
+    cdef Diagonal* storage
     cdef double gamma
     cdef const double* old
     cdef bint forward
@@ -38,6 +38,6 @@ cdef class Level(Team):
     cdef const int* member
     cdef const double* shortening  # [coarse edge]
 
-    cdef void factor(self, Storage* storage, double gamma) noexcept nogil
+    cdef void factor(self, Diagonal* storage, double gamma) noexcept nogil
     cdef void cycle(self, const double* right, double* x, bint from_zero) noexcept nogil
     cdef void sweep(self, const double* right, const double* old, double* new, bint forward) noexcept nogil

@@ -10,7 +10,7 @@ import numpy as np
 from pyihm._kernels.arrays cimport Owner, borrow, output, vector_loop
 from pyihm._kernels.prefetch cimport AHEAD, fetch_row
 from pyihm._kernels.solvers.diagonal cimport add_storage
-from pyihm._kernels.threads cimport Part, Pass
+from pyihm._kernels.threads cimport Chunk, Loop
 
 
 cpdef enum:
@@ -29,7 +29,7 @@ def pair_up(start, neighbour, strength):
     cdef index faces = len(start) - 1, entries = len(neighbour), face, entry, best, groups = 0
     cdef const int* first = owner.integers(start, faces + 1, 0, entries + 1)
     cdef const int* other = owner.integers(neighbour, entries, 0, faces)
-    cdef const double* tie = owner.doubles(strength, entries)
+    cdef const double* weight = owner.doubles(strength, entries)
     result = np.full(faces, -1.0)
     cdef double* group = borrow(result, faces)
     cdef index strongest
@@ -38,11 +38,11 @@ def pair_up(start, neighbour, strength):
             continue
         best = strongest = -1
         for entry in range(first[face], first[face + 1]):
-            if strongest < 0 or tie[entry] > tie[strongest]:
+            if strongest < 0 or weight[entry] > weight[strongest]:
                 strongest = entry
-            if group[other[entry]] < 0 and (best < 0 or tie[entry] > 1.01 * tie[best]):
+            if group[other[entry]] < 0 and (best < 0 or weight[entry] > 1.01 * weight[best]):
                 best = entry
-        if best >= 0 and tie[best] >= 0.25 * tie[strongest]:
+        if best >= 0 and weight[best] >= 0.25 * weight[strongest]:
             group[other[best]] = groups
         elif strongest >= 0:
             group[face] = group[other[strongest]]
@@ -85,7 +85,7 @@ cdef inline void solve_column(index n, const double* per_pivot, const double* ca
         x[k] = last
 
 
-cdef class Level(Team):
+cdef class Level(Threaded):
     def __init__(self, index height, index edges, int threads, *, side_start, sides, across):
         cdef index faces = len(side_start) - 1, size = faces * height
         self.faces, self.height, self.edges = faces, height, edges
@@ -93,7 +93,7 @@ cdef class Level(Team):
         self.side_start = self.integers(side_start, faces + 1, 0, 2 * edges + 1)
         self.sides = self.integers(sides, 2 * edges, 0, 2 * edges)
         self.across = self.integers(across, 2 * edges, 0, faces)
-        self.matrix = Couplings(self.zeros(size), self.zeros(size), self.zeros(size), self.zeros(2 * edges * height),
+        self.matrix = Matrix(self.zeros(size), self.zeros(size), self.zeros(size), self.zeros(2 * edges * height),
                                 0.0)
         self.per_pivot, self.carry_down, self.carry_up = self.zeros(size), self.zeros(size), self.zeros(size)
         self.right, self.solution, self.smoothed = self.zeros(size), self.zeros(size), self.zeros(size)
@@ -113,19 +113,19 @@ cdef class Level(Team):
         self.shortening = self.doubles(shortening, coarser.edges)
         self.coarser, self.tight = coarser, tight and np.diff(child_start).max() <= LONGEST_ROW
 
-    cdef void factor(self, Storage* storage, double gamma) noexcept nogil:
+    cdef void factor(self, Diagonal* storage, double gamma) noexcept nogil:
         """Add any storage, and factor the columns of this level and of as many coarser ones as stiffness calls for."""
         cdef index face
         self.storage, self.gamma = storage, gamma
-        self.spread(<Pass>factor_columns, self.faces, NULL, NULL)
+        self.parallel_for(<Loop>factor_columns, self.faces, NULL, NULL)
         self.stiffest = 0.0
         for face in range(self.faces):
             self.stiffest = max(self.stiffest, self.stiffness[face])
         self.coupled = self.stiffest > COUPLED
         self.stiff = self.stiffest > STIFF and self.coarser is not None
         if self.stiff:
-            self.spread(<Pass>merge_columns, self.coarser.faces, NULL, NULL)
-            self.spread(<Pass>merge_edges, self.coarser.edges, NULL, NULL)
+            self.parallel_for(<Loop>merge_columns, self.coarser.faces, NULL, NULL)
+            self.parallel_for(<Loop>merge_edges, self.coarser.edges, NULL, NULL)
             self.coarser.factor(NULL, gamma)
 
     cdef void cycle(self, const double* right, double* x, bint from_zero) noexcept nogil:
@@ -137,37 +137,37 @@ cdef class Level(Team):
             return
         if from_zero and self.stiff and self.tight:
             # Sweeps hardly level the water across a row of needles, so that is solved for directly.
-            self.spread(<Pass>sum_children, self.coarser.faces, right, self.coarser.right)
+            self.parallel_for(<Loop>sum_children, self.coarser.faces, right, self.coarser.right)
             self.coarser.cycle(self.coarser.right, self.coarser.solution, True)
-            self.spread(<Pass>copy_parents, self.faces, self.coarser.solution, self.smoothed)
+            self.parallel_for(<Loop>copy_parents, self.faces, self.coarser.solution, self.smoothed)
             self.sweep(right, self.smoothed, x, True)
             self.old = x
-            self.spread(<Pass>solve_rows, self.coarser.faces, right, self.smoothed)
+            self.parallel_for(<Loop>solve_rows, self.coarser.faces, right, self.smoothed)
             for face in range(self.faces):
                 x[face * self.height] = self.smoothed[face]
             return
         self.sweep(right, old, self.smoothed, True)
         if self.stiff:
-            self.spread(<Pass>pass_down, self.coarser.faces, old, self.coarser.right)
+            self.parallel_for(<Loop>pass_down, self.coarser.faces, old, self.coarser.right)
             self.coarser.cycle(self.coarser.right, self.coarser.solution, True)
             if self.coarser.stiff and 3 * self.coarser.faces <= self.faces:
                 self.coarser.cycle(self.coarser.right, self.coarser.solution, False)
-            self.spread(<Pass>pass_up, self.faces, self.coarser.solution, self.smoothed)
+            self.parallel_for(<Loop>pass_up, self.faces, self.coarser.solution, self.smoothed)
         self.sweep(right, self.smoothed, x, False)
 
     cdef void sweep(self, const double* right, const double* old, double* new, bint forward) noexcept nogil:
         self.old, self.forward = old, forward
-        self.spread(<Pass>sweep_blocks, (self.faces + BLOCK - 1) // BLOCK, right, new)
+        self.parallel_for(<Loop>sweep_blocks, (self.faces + BLOCK - 1) // BLOCK, right, new)
 
 
 # Loops over a column cost more to start than to run if it is short, so passes have copies for the heights of
 # overland flow alone, and of a two-layer soil under it.
 
-cdef vector_loop factor_columns(Level self, Part part) noexcept nogil:
+cdef vector_loop factor_columns(Level self, Chunk chunk) noexcept nogil:
     cdef index face
-    cdef double* scratch = self.scratch + part.thread * (3 * self.height + 16)
+    cdef double* scratch = self.scratch + chunk.thread * (3 * self.height + 16)
     cdef double registers[9]
-    for face in range(part.begin, part.end):
+    for face in range(chunk.begin, chunk.end):
         if self.height == 1:
             factor_column(self, 1, face, registers)
         elif self.height == 3:
@@ -186,15 +186,15 @@ cdef inline void add_sides(index n, const double* leaving, const double* enterin
 
 cdef inline void store_column(Level self, index n, index at, const double* sideways, output losing) noexcept nogil:
     cdef index k
-    cdef Storage storage = self.storage[0]
+    cdef Diagonal storage = self.storage[0]
     cdef double gamma = self.gamma, per_gamma = self.matrix.per_gamma
     for k in range(n):
-        losing[k] = self.matrix.own[at + k] + self.matrix.down[at + k] + sideways[k]
+        losing[k] = self.matrix.diagonal[at + k] + self.matrix.down[at + k] + sideways[k]
     add(n - 1, self.matrix.up + at, losing + 1)
     for k in range(n):
         losing[k] = add_storage(storage, at + k, losing[k], gamma)
     for k in range(n):
-        self.matrix.own[at + k] += losing[k] * per_gamma
+        self.matrix.diagonal[at + k] += losing[k] * per_gamma
 
 
 cdef inline void fetch_unfactored(Level self, index n, index face) noexcept nogil:
@@ -202,7 +202,7 @@ cdef inline void fetch_unfactored(Level self, index n, index face) noexcept nogi
     for entry in range(self.side_start[face], self.side_start[face + 1]):
         if self.across[entry] > face:
             fetch_row(self.matrix.lateral + (self.sides[entry] >> 1) * 2 * n, 2 * n)
-    fetch_row(self.matrix.own + face * n, n)
+    fetch_row(self.matrix.diagonal + face * n, n)
     fetch_row(self.matrix.down + face * n, n)
     fetch_row(self.matrix.up + face * n, n)
     if self.storage != NULL:
@@ -226,7 +226,7 @@ cdef inline void factor_column(Level self, index n, index face, double* scratch)
     # Pivots are built from sums of positive terms, so thin layers cost no digits.
     for k in range(n):
         down, up = self.matrix.down[at + k], self.matrix.up[at + k]
-        carried += loss[k] + self.matrix.own[at + k]
+        carried += loss[k] + self.matrix.diagonal[at + k]
         per_pivot = 1.0 / (carried + down)
         carried = carried * up * per_pivot
         self.per_pivot[at + k], self.carry_down[at + k], self.carry_up[at + k] = (per_pivot, down * per_pivot,
@@ -240,26 +240,26 @@ cdef inline void factor_column(Level self, index n, index face, double* scratch)
     self.stiffness[face] = stiffness
 
 
-cdef vector_loop merge_columns(Level self, Part part) noexcept nogil:
+cdef vector_loop merge_columns(Level self, Chunk chunk) noexcept nogil:
     cdef index n = self.height, face, entry
-    cdef Couplings coarse = self.coarser.matrix
-    fill((part.end - part.begin) * n, NULL, coarse.own + part.begin * n)
-    fill((part.end - part.begin) * n, NULL, coarse.down + part.begin * n)
-    fill((part.end - part.begin) * n, NULL, coarse.up + part.begin * n)
-    for face in range(part.begin, part.end):
+    cdef Matrix coarse = self.coarser.matrix
+    fill((chunk.end - chunk.begin) * n, NULL, coarse.diagonal + chunk.begin * n)
+    fill((chunk.end - chunk.begin) * n, NULL, coarse.down + chunk.begin * n)
+    fill((chunk.end - chunk.begin) * n, NULL, coarse.up + chunk.begin * n)
+    for face in range(chunk.begin, chunk.end):
         for entry in range(self.child_start[face], self.child_start[face + 1]):
-            add(n, self.matrix.own + self.child[entry] * n, coarse.own + face * n)
+            add(n, self.matrix.diagonal + self.child[entry] * n, coarse.diagonal + face * n)
             add(n, self.matrix.down + self.child[entry] * n, coarse.down + face * n)
             add(n, self.matrix.up + self.child[entry] * n, coarse.up + face * n)
 
 
-cdef vector_loop merge_edges(Level self, Part part) noexcept nogil:
+cdef vector_loop merge_edges(Level self, Chunk chunk) noexcept nogil:
     """Sum the couplings. Their diffusive part shrinks, as the merged centres lie further apart."""
     cdef index n = self.height, edge, entry, at, k
     cdef double* lateral = self.coarser.matrix.lateral
     cdef double shared
-    fill(2 * (part.end - part.begin) * n, NULL, lateral + 2 * part.begin * n)
-    for edge in range(part.begin, part.end):
+    fill(2 * (chunk.end - chunk.begin) * n, NULL, lateral + 2 * chunk.begin * n)
+    for edge in range(chunk.begin, chunk.end):
         at = 2 * edge * n
         for entry in range(self.member_start[edge], self.member_start[edge + 1]):
             add(n, self.matrix.lateral + self.member[entry] * n, lateral + at)
@@ -270,17 +270,17 @@ cdef vector_loop merge_edges(Level self, Part part) noexcept nogil:
             lateral[k + n] -= shared
 
 
-cdef vector_loop sweep_blocks(Level self, Part part) noexcept nogil:
+cdef vector_loop sweep_blocks(Level self, Chunk chunk) noexcept nogil:
     cdef index block
-    for block in range(part.begin, part.end):
+    for block in range(chunk.begin, chunk.end):
         if self.height == 1:
-            sweep_block(self, 1, block, part.given, part.out)
+            sweep_block(self, 1, block, chunk.given, chunk.out)
         elif self.height == 3:
-            sweep_block(self, 3, block, part.given, part.out)
+            sweep_block(self, 3, block, chunk.given, chunk.out)
         elif self.height == 2:
-            sweep_block(self, 2, block, part.given, part.out)
+            sweep_block(self, 2, block, chunk.given, chunk.out)
         else:
-            sweep_block(self, self.height, block, part.given, part.out)
+            sweep_block(self, self.height, block, chunk.given, chunk.out)
 
 
 cdef inline void fetch_column(Level self, index n, index face, index first, const double* right,
@@ -322,16 +322,16 @@ cdef inline void sweep_block(Level self, index n, index block, const double* rig
             fill(n, x, new + at)
 
 
-cdef vector_loop pass_down(Level self, Part part) noexcept nogil:
+cdef vector_loop pass_down(Level self, Chunk chunk) noexcept nogil:
     cdef index face
-    fill((part.end - part.begin) * self.height, NULL, part.out + part.begin * self.height)
-    for face in range(part.begin, part.end):
+    fill((chunk.end - chunk.begin) * self.height, NULL, chunk.out + chunk.begin * self.height)
+    for face in range(chunk.begin, chunk.end):
         if self.height == 1:
-            sum_residual(self, 1, face, part.given, part.out + face)
+            sum_residual(self, 1, face, chunk.given, chunk.out + face)
         elif self.height == 3:
-            sum_residual(self, 3, face, part.given, part.out + 3 * face)
+            sum_residual(self, 3, face, chunk.given, chunk.out + 3 * face)
         else:
-            sum_residual(self, self.height, face, part.given, part.out + self.height * face)
+            sum_residual(self, self.height, face, chunk.given, chunk.out + self.height * face)
 
 
 cdef inline void sum_residual(Level self, index n, index coarse_face, const double* old, output out) noexcept nogil:
@@ -349,42 +349,42 @@ cdef inline void sum_residual(Level self, index n, index coarse_face, const doub
                 out[k] += entering[k] * (self.smoothed[other * n + k] - (old[other * n + k] if old else 0.0))
 
 
-cdef vector_loop pass_up(Level self, Part part) noexcept nogil:
+cdef vector_loop pass_up(Level self, Chunk chunk) noexcept nogil:
     cdef index n = self.height, face
-    for face in range(part.begin, part.end):
+    for face in range(chunk.begin, chunk.end):
         if n == 3:
-            add(3, part.given + self.parent[face] * 3, part.out + face * 3)
+            add(3, chunk.given + self.parent[face] * 3, chunk.out + face * 3)
         else:
-            add(n, part.given + self.parent[face] * n, part.out + face * n)
+            add(n, chunk.given + self.parent[face] * n, chunk.out + face * n)
 
 
-cdef vector_loop sum_children(Level self, Part part) noexcept nogil:
+cdef vector_loop sum_children(Level self, Chunk chunk) noexcept nogil:
     cdef index n = self.height, face, child
-    for face in range(part.begin, part.end):
-        fill(n, NULL, part.out + face * n)
+    for face in range(chunk.begin, chunk.end):
+        fill(n, NULL, chunk.out + face * n)
         for child in range(self.child_start[face], self.child_start[face + 1]):
-            add(n, part.given + self.child[child] * n, part.out + face * n)
+            add(n, chunk.given + self.child[child] * n, chunk.out + face * n)
 
 
-cdef vector_loop copy_parents(Level self, Part part) noexcept nogil:
+cdef vector_loop copy_parents(Level self, Chunk chunk) noexcept nogil:
     cdef index n = self.height, face
-    for face in range(part.begin, part.end):
-        fill(n, part.given + self.parent[face] * n, part.out + face * n)
+    for face in range(chunk.begin, chunk.end):
+        fill(n, chunk.given + self.parent[face] * n, chunk.out + face * n)
 
 
-cdef void solve_rows(Level self, Part part) noexcept nogil:
+cdef void solve_rows(Level self, Chunk chunk) noexcept nogil:
     """Slot 0 of each group's faces, by Gauss's elimination, with all else as it is in `old`. `out` is [face]."""
     cdef double a[LONGEST_ROW][LONGEST_ROW + 1]
     cdef index n = self.height, group, count, face, entry, i, j, k
     cdef const int* faces
     cdef double entering, factor
-    for group in range(part.begin, part.end):
+    for group in range(chunk.begin, chunk.end):
         faces, count = self.child + self.child_start[group], self.child_start[group + 1] - self.child_start[group]
         for i in range(count):
             face = faces[i]
             fill(count, NULL, a[i])
-            a[i][i] = self.matrix.own[face * n] + self.matrix.down[face * n]
-            a[i][count] = part.given[face * n] + (self.matrix.up[face * n] * self.old[face * n + 1] if n > 1 else 0.0)
+            a[i][i] = self.matrix.diagonal[face * n] + self.matrix.down[face * n]
+            a[i][count] = chunk.given[face * n] + (self.matrix.up[face * n] * self.old[face * n + 1] if n > 1 else 0.0)
             for entry in range(self.side_start[face], self.side_start[face + 1]):
                 a[i][i] += self.matrix.lateral[self.sides[entry] * n]
                 entering = self.matrix.lateral[(self.sides[entry] ^ 1) * n]
@@ -401,5 +401,5 @@ cdef void solve_rows(Level self, Part part) noexcept nogil:
                     a[j][k] -= factor * a[i][k]
         for i in range(count - 1, -1, -1):
             for j in range(i + 1, count):
-                a[i][count] -= a[i][j] * part.out[faces[j]]
-            part.out[faces[i]] = a[i][count] / a[i][i]
+                a[i][count] -= a[i][j] * chunk.out[faces[j]]
+            chunk.out[faces[i]] = a[i][count] / a[i][i]

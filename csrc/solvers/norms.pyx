@@ -5,7 +5,7 @@ from libc.math cimport fabs, sqrt
 import numpy as np
 
 from pyihm._kernels.arrays cimport borrow, index, vector_loop
-from pyihm._kernels.threads cimport Part, Pass, Team
+from pyihm._kernels.threads cimport Chunk, Loop, Threaded
 from pyihm._kernels.solvers.vectors cimport sum_of
 
 
@@ -28,7 +28,7 @@ cdef enum Summand:
     DIFFERENCE, PRODUCT, SIZE, SQUARE, MISFIT
 
 
-cdef class Norms(Team):
+cdef class Norms(Threaded):
     """The scales are those of Store in system.py, for each unknown."""
 
     cdef index size, blocks, stores, longest
@@ -40,7 +40,7 @@ cdef class Norms(Team):
     cdef const double* per_head_scale
     cdef Sums* sums
     cdef double* scratch
-    # The operands of the pass under way
+    # The operands of the loop under way
     cdef Summand summand
     cdef const double* second
     cdef const double* third
@@ -65,7 +65,7 @@ cdef class Norms(Team):
         cdef double* out = borrow(totals, self.stores)
         cdef index i
         self.summand, self.second = summand, NULL if b is None else borrow(b, self.size)
-        self.spread(<Pass>sum_blocks, self.blocks, borrow(a, self.size), NULL)
+        self.parallel_for(<Loop>sum_blocks, self.blocks, borrow(a, self.size), NULL)
         for i in range(self.blocks):
             out[self.block[i].strided_store] += self.sums[i].strided
             out[self.block[i].store] += self.sums[i].rest
@@ -120,21 +120,21 @@ cdef class Norms(Team):
         """1/m: one over the error in u that a tolerance of 1 allows."""
         weight = np.empty(self.size)
         self.second, self.third = borrow(water, self.size), borrow(capacity, self.size)
-        self.spread(<Pass>weigh_blocks, self.blocks, borrow(u, self.size), borrow(weight, self.size))
+        self.parallel_for(<Loop>weigh_blocks, self.blocks, borrow(u, self.size), borrow(weight, self.size))
         return weight
 
     def motion(self, u, start, never_negative):
         """How far each unknown has moved. A depth counts by at least a thousandth of itself, and at most all."""
         out = np.empty(self.size)
         self.second, self.third = borrow(start, self.size), borrow(never_negative, self.stores)
-        self.spread(<Pass>motion_blocks, self.blocks, borrow(u, self.size), borrow(out, self.size))
+        self.parallel_for(<Loop>motion_blocks, self.blocks, borrow(u, self.size), borrow(out, self.size))
         return out
 
     def add_by_store(self, u, factors, motion):
         """u + motion times each store's factor, as a new array."""
         out = np.empty(self.size)
         self.second, self.third = borrow(motion, self.size), borrow(factors, self.stores)
-        self.spread(<Pass>move_blocks, self.blocks, borrow(u, self.size), borrow(out, self.size))
+        self.parallel_for(<Loop>move_blocks, self.blocks, borrow(u, self.size), borrow(out, self.size))
         return out
 
 
@@ -155,23 +155,23 @@ cdef inline double largest_of(index count, const double* terms) noexcept nogil:
     return max(a, b, c, d)
 
 
-cdef vector_loop sum_blocks(Norms self, Part part) noexcept nogil:
+cdef vector_loop sum_blocks(Norms self, Chunk chunk) noexcept nogil:
     cdef index i, k, at, count
-    cdef double* terms = self.scratch + part.thread * self.longest
+    cdef double* terms = self.scratch + chunk.thread * self.longest
     cdef const double* second = self.second
     cdef double tolerance = self.tolerance, rounding = self.rounding
     cdef Sums sums
-    for i in range(part.begin, part.end):
+    for i in range(chunk.begin, chunk.end):
         at, count, sums = self.block[i].begin, self.block[i].end - self.block[i].begin, Sums(0.0, 0.0, 0.0)
         if self.summand == DIFFERENCE:
             for k in range(count):
-                terms[k] = part.given[at + k] - (second[at + k] if second else 0.0)
+                terms[k] = chunk.given[at + k] - (second[at + k] if second else 0.0)
         elif self.summand == MISFIT:
             for k in range(count):
-                terms[k] = part.given[at + k] / (tolerance * water_scale(self, at + k) + rounding * self.third[at + k])
+                terms[k] = chunk.given[at + k] / (tolerance * water_scale(self, at + k) + rounding * self.third[at + k])
         else:
             for k in range(count):
-                terms[k] = part.given[at + k] * second[at + k]
+                terms[k] = chunk.given[at + k] * second[at + k]
         if self.summand == SIZE:
             for k in range(count):
                 terms[k] = fabs(terms[k])
@@ -189,25 +189,25 @@ cdef vector_loop sum_blocks(Norms self, Part part) noexcept nogil:
         self.sums[i] = sums
 
 
-cdef vector_loop weigh_blocks(Norms self, Part part) noexcept nogil:
+cdef vector_loop weigh_blocks(Norms self, Chunk chunk) noexcept nogil:
     cdef index i, k
-    for i in range(part.begin, part.end):
+    for i in range(chunk.begin, chunk.end):
         for k in range(self.block[i].begin, self.block[i].end):
-            part.out[k] = max(self.third[k] / water_scale(self, k), self.per_head_scale[k] * (part.given[k] >= 0.0))
+            chunk.out[k] = max(self.third[k] / water_scale(self, k), self.per_head_scale[k] * (chunk.given[k] >= 0.0))
 
 
-cdef vector_loop move_blocks(Norms self, Part part) noexcept nogil:
+cdef vector_loop move_blocks(Norms self, Chunk chunk) noexcept nogil:
     cdef index i, k
     cdef Block block
     cdef double factor
-    for i in range(part.begin, part.end):
+    for i in range(chunk.begin, chunk.end):
         block = self.block[i]
         factor = self.third[block.store]
         for k in range(block.begin, block.end):
-            part.out[k] = part.given[k] + factor * self.second[k]
+            chunk.out[k] = chunk.given[k] + factor * self.second[k]
         k = block.begin
         while block.stride and k < block.end:
-            part.out[k] = part.given[k] + self.third[block.strided_store] * self.second[k]
+            chunk.out[k] = chunk.given[k] + self.third[block.strided_store] * self.second[k]
             k += block.stride
 
 
@@ -215,16 +215,16 @@ cdef inline double moved(double now, double before, bint is_depth) noexcept nogi
     return min(max(fabs(now - before), 1e-3 * now), now) if is_depth else fabs(now - before)
 
 
-cdef vector_loop motion_blocks(Norms self, Part part) noexcept nogil:
+cdef vector_loop motion_blocks(Norms self, Chunk chunk) noexcept nogil:
     cdef index i, k
     cdef Block block
     cdef bint is_depth
-    for i in range(part.begin, part.end):
+    for i in range(chunk.begin, chunk.end):
         block = self.block[i]
         is_depth = self.third[block.store] > 0.0
         for k in range(block.begin, block.end):
-            part.out[k] = moved(part.given[k], self.second[k], is_depth)
+            chunk.out[k] = moved(chunk.given[k], self.second[k], is_depth)
         k = block.begin
         while block.stride and k < block.end:
-            part.out[k] = moved(part.given[k], self.second[k], self.third[block.strided_store] > 0.0)
+            chunk.out[k] = moved(chunk.given[k], self.second[k], self.third[block.strided_store] > 0.0)
             k += block.stride

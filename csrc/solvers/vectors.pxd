@@ -1,17 +1,17 @@
 # Operations on vectors of unknowns. Sums run over fixed blocks in a fixed order, whatever the threads.
 
 from pyihm._kernels.arrays cimport index
-from pyihm._kernels.threads cimport Team
+from pyihm._kernels.threads cimport Threaded
 
 cdef enum:
     BLOCK = 2048
     LANES = 8  # independent running sums, which the compiler may keep in vector registers
 
 
-cdef class Vectors(Team):
+cdef class Vectors(Threaded):
     cdef index size, blocks
     cdef double* partial
-    # The operands of the pass under way
+    # The operands of the loop under way
     cdef const double* second
     cdef const double* base
     cdef const double* weight

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pyihm._kernels.arrays cimport borrow, vector_loop
-from pyihm._kernels.threads cimport Part, Pass
+from pyihm._kernels.threads cimport Chunk, Loop
 
 
 cdef inline double weighted_dot(index count, const double* a, const double* b, const double* weight) noexcept nogil:
@@ -15,53 +15,53 @@ cdef inline double weighted_dot(index count, const double* a, const double* b, c
     return sum_of(count, terms)
 
 
-cdef vector_loop dot_blocks(Vectors self, Part part) noexcept nogil:
+cdef vector_loop dot_blocks(Vectors self, Chunk chunk) noexcept nogil:
     cdef index block, at
-    for block in range(part.begin, part.end):
+    for block in range(chunk.begin, chunk.end):
         at = block * BLOCK
-        self.partial[block] = weighted_dot(min(<index>BLOCK, self.size - at), part.given + at, self.second + at,
+        self.partial[block] = weighted_dot(min(<index>BLOCK, self.size - at), chunk.given + at, self.second + at,
                                            self.weight + at)
 
 
-cdef vector_loop shift_and_dot_blocks(Vectors self, Part part) noexcept nogil:
+cdef vector_loop shift_and_dot_blocks(Vectors self, Chunk chunk) noexcept nogil:
     cdef index block, at, count, k
     cdef double scale = self.scale, retained = self.retained
-    for block in range(part.begin, part.end):
+    for block in range(chunk.begin, chunk.end):
         at = block * BLOCK
         count = min(<index>BLOCK, self.size - at)
         for k in range(at, at + count):
-            part.out[k] = retained * part.out[k] + scale * part.given[k]
-        self.partial[block] = weighted_dot(count, part.out + at, self.second + at, self.weight + at)
+            chunk.out[k] = retained * chunk.out[k] + scale * chunk.given[k]
+        self.partial[block] = weighted_dot(count, chunk.out + at, self.second + at, self.weight + at)
 
 
-cdef vector_loop shift_and_square_blocks(Vectors self, Part part) noexcept nogil:
+cdef vector_loop shift_and_square_blocks(Vectors self, Chunk chunk) noexcept nogil:
     cdef index block, at
-    for block in range(part.begin, part.end):
+    for block in range(chunk.begin, chunk.end):
         at = block * BLOCK
-        shift_blocks(self, Part(block, block + 1, part.thread, part.given, part.out))
-        self.partial[block] = weighted_dot(min(<index>BLOCK, self.size - at), part.out + at, part.out + at,
+        shift_blocks(self, Chunk(block, block + 1, chunk.thread, chunk.given, chunk.out))
+        self.partial[block] = weighted_dot(min(<index>BLOCK, self.size - at), chunk.out + at, chunk.out + at,
                                            self.weight + at)
 
 
 # These go by blocks too, so that an entry falls in the same lane of the same loop whatever the threads.
-cdef vector_loop multiply_blocks(Vectors self, Part part) noexcept nogil:
+cdef vector_loop multiply_blocks(Vectors self, Chunk chunk) noexcept nogil:
     cdef index k
     cdef double scale = self.scale
     cdef const double* second = self.second
-    for k in range(part.begin * BLOCK, min(part.end * BLOCK, self.size)):
-        part.out[k] = scale * part.given[k] * second[k]
+    for k in range(chunk.begin * BLOCK, min(chunk.end * BLOCK, self.size)):
+        chunk.out[k] = scale * chunk.given[k] * second[k]
 
 
-cdef vector_loop shift_blocks(Vectors self, Part part) noexcept nogil:
+cdef vector_loop shift_blocks(Vectors self, Chunk chunk) noexcept nogil:
     cdef index k
     cdef double scale = self.scale
     cdef const double* base = self.base
     cdef const double* second = self.second
-    for k in range(part.begin * BLOCK, min(part.end * BLOCK, self.size)):
-        part.out[k] = (base[k] if base else 0.0) + scale * (part.given[k] - (second[k] if second else 0.0))
+    for k in range(chunk.begin * BLOCK, min(chunk.end * BLOCK, self.size)):
+        chunk.out[k] = (base[k] if base else 0.0) + scale * (chunk.given[k] - (second[k] if second else 0.0))
 
 
-cdef class Vectors(Team):
+cdef class Vectors(Threaded):
     def __init__(self, index size, int threads):
         self.size, self.threads = size, threads
         self.blocks = (size + BLOCK - 1) // BLOCK
@@ -83,31 +83,31 @@ cdef class Vectors(Team):
     cdef double dot(self, const double* a, const double* b, const double* weight) noexcept nogil:
         """Of weight * a and weight * b."""
         self.second, self.weight = b, weight
-        self.spread(<Pass>dot_blocks, self.blocks, a, NULL)
+        self.parallel_for(<Loop>dot_blocks, self.blocks, a, NULL)
         return self.total()
 
     cdef double shift_and_dot(self, double retained, double* x, double scale, const double* a, const double* b,
                               const double* weight) noexcept nogil:
         """x = retained * x + scale * a; and in the same pass, its `dot` with b."""
         self.retained, self.scale, self.second, self.weight = retained, scale, b, weight
-        self.spread(<Pass>shift_and_dot_blocks, self.blocks, a, x)
+        self.parallel_for(<Loop>shift_and_dot_blocks, self.blocks, a, x)
         return self.total()
 
     cdef double shift_and_square(self, const double* base, double scale, const double* a, const double* b,
                                  const double* weight, double* out) noexcept nogil:
         """`shift`; and in the same pass, the `dot` of the result with itself."""
         self.base, self.scale, self.second, self.weight = base, scale, b, weight
-        self.spread(<Pass>shift_and_square_blocks, self.blocks, a, out)
+        self.parallel_for(<Loop>shift_and_square_blocks, self.blocks, a, out)
         return self.total()
 
     cdef void multiply(self, double scale, const double* a, const double* b, double* out) noexcept nogil:
         self.scale, self.second = scale, b
-        self.spread(<Pass>multiply_blocks, self.blocks, a, out)
+        self.parallel_for(<Loop>multiply_blocks, self.blocks, a, out)
 
     cdef void shift(self, const double* base, double scale, const double* a, const double* b,
                     double* out) noexcept nogil:
         self.base, self.scale, self.second = base, scale, b
-        self.spread(<Pass>shift_blocks, self.blocks, a, out)
+        self.parallel_for(<Loop>shift_blocks, self.blocks, a, out)
 
     cdef double total(self) noexcept nogil:
         return sum_of(self.blocks, self.partial)

@@ -3,8 +3,8 @@
 from libc.math cimport sqrt
 
 from pyihm._kernels.arrays cimport index
-from pyihm._kernels.smoothing cimport GRAVITY, Sloped, per_root, swung
-from pyihm._kernels.term cimport Couplings, Term
+from pyihm._kernels.smoothing cimport GRAVITY, Sloped, per_root, needs_secant
+from pyihm._kernels.term cimport Matrix, Term
 
 # The flow is linear in differences of level below this (m).
 cdef double LEVEL_GATE = 1e-4
@@ -42,22 +42,22 @@ cdef class Gate(Term):
             depth, scale = u[self.unknown[i]], self.orifice[i] * sqrt(2.0 * GRAVITY)
             drop = self.head[i] - max(depth, self.middle[i])
             root = per_root(drop * drop, LEVEL_GATE)
-            if swung(drop, self.last_drop + i, exact):
+            if needs_secant(drop, self.last_drop + i, exact):
                 root.slope = 0.0
             self.outflow[i] = -scale * max(drop, 0.0) * root.value
             self.slope[i] = scale * (root.value + 2.0 * drop * drop * root.slope) * (
                 drop > 0.0 and depth > self.middle[i])
             inflow[self.unknown[i]] -= self.outflow[i]
 
-    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+    cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
         cdef index i
         for i in range(self.count):
             out[self.unknown[i]] -= self.slope[i] * v[self.unknown[i]]
 
-    cdef void couple(self, Couplings* matrix) noexcept nogil:
+    cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         cdef index i
         for i in range(self.count):
             if self.unknown[i] < self.network_at:
-                matrix.own[self.unknown[i]] += self.slope[i]
+                matrix.diagonal[self.unknown[i]] += self.slope[i]
             else:
-                matrix[2].own[self.unknown[i] - self.network_at] += self.slope[i]
+                matrix[2].diagonal[self.unknown[i] - self.network_at] += self.slope[i]

@@ -1,4 +1,4 @@
-# Water on the land surface, and the gradients of its depth and level. See sheet.pyx.
+# Water on the land surface, and the gradients of its depth and level. See surface.pyx.
 
 from pyihm._kernels.arrays cimport index
 from pyihm._kernels.term cimport Term
@@ -20,7 +20,7 @@ cdef inline double dot(Vector a, Vector b) noexcept nogil:
     return a.x * b.x + a.y * b.y
 
 
-cdef class SurfaceWater(Term):
+cdef class SurfaceGradients(Term):
     cdef readonly bint diffusive
     cdef const double* area  # [face]
     cdef const double* ground
@@ -28,7 +28,7 @@ cdef class SurfaceWater(Term):
     cdef const int* stencil_start  # [face + 1]
     cdef const int* stencil_face
     cdef const Vector* stencil_weight  # least-squares gradient, 1/m
-    cdef const Vector* stencil_reach  # m; 0 but on skewed faces: see `differentiate`
+    cdef const Vector* stencil_offset  # m; 0 but on skewed faces: see `differentiate`
     cdef bint skewed  # some face is
     cdef Vector* refit  # [face, row]: the matrix that makes up for the banks left out of its level gradient
     cdef const int* neighbour_start  # [face + 1]
@@ -45,6 +45,6 @@ cdef class SurfaceWater(Term):
     cdef index listed
     cdef int* near_water
     cdef int* is_listed  # [face]
-    cdef double* capacity  # of the pass under way
+    cdef double* capacity  # of the loop under way
 
     cdef void list_faces(self) noexcept nogil

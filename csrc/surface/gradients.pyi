@@ -2,7 +2,7 @@ from pyihm._kernels.term import Term
 
 from pyihm.arrays import Array
 
-class SurfaceWater(Term):
+class SurfaceGradients(Term):
     def __init__(
         self,
         faces: int,
@@ -17,7 +17,7 @@ class SurfaceWater(Term):
         stencil_start: Array,
         stencil_face: Array,
         stencil_weight: Array,
-        stencil_reach: Array,
+        stencil_offset: Array,
         neighbour_start: Array,
         neighbour: Array,
     ) -> None: ...

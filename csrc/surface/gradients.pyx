@@ -9,7 +9,7 @@ import numpy as np
 
 from pyihm._kernels.arrays cimport vector_loop
 from pyihm._kernels.smoothing cimport Sloped, smoothstep
-from pyihm._kernels.threads cimport Part, Pass
+from pyihm._kernels.threads cimport Chunk, Loop
 
 # A higher face counts fully in the level gradient once it holds this share of the lower one's depth.
 cdef double WET_BANK_SHARE = 0.25
@@ -21,11 +21,11 @@ cdef double TRACE = 1e-15
 cdef double FEW_WET = 0.15
 
 
-cdef class SurfaceWater(Term):
+cdef class SurfaceGradients(Term):
     """Storage of the surface cells. It also keeps the gradients for the terms that follow it."""
 
     def __init__(self, index faces, index height, index edges, int threads, *, bint diffusive, area, ground,
-                 depression, stencil_start, stencil_face, stencil_weight, stencil_reach, neighbour_start, neighbour):
+                 depression, stencil_start, stencil_face, stencil_weight, stencil_offset, neighbour_start, neighbour):
         Term.__init__(self, faces, height, edges, threads)
         cdef index entries = len(stencil_face), neighbours = len(neighbour)
         cdef index gradient_size = sizeof(Gradients) // sizeof(double)
@@ -36,8 +36,8 @@ cdef class SurfaceWater(Term):
         self.stencil_start = self.integers(stencil_start, faces + 1, 0, entries + 1)
         self.stencil_face = self.integers(stencil_face, entries, 0, faces)
         self.stencil_weight = <const Vector*>self.doubles(stencil_weight, 2 * entries)
-        self.stencil_reach = <const Vector*>self.doubles(stencil_reach, 2 * entries)
-        self.skewed = diffusive and stencil_reach.any()
+        self.stencil_offset = <const Vector*>self.doubles(stencil_offset, 2 * entries)
+        self.skewed = diffusive and stencil_offset.any()
         self.refit = <Vector*>self.zeros(4 * faces)
         self.neighbour_start = self.integers(neighbour_start, faces + 1, 0, neighbours + 1)
         self.neighbour = self.integers(neighbour, neighbours, 0, faces)
@@ -51,18 +51,18 @@ cdef class SurfaceWater(Term):
         self.near_water, self.listed = self.integers(np.arange(faces), faces, 0, faces), faces
         self.is_listed = self.integers(np.zeros(faces), faces, 0, 1)
 
-    cdef void hold(self, const double* u, double* water, double* capacity) noexcept nogil:
+    cdef void storage(self, const double* u, double* water, double* capacity) noexcept nogil:
         self.capacity = capacity
-        self.spread(<Pass>hold_faces, self.faces, u, water)
+        self.parallel_for(<Loop>hold_faces, self.faces, u, water)
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
         self.capacity = capacity
-        self.spread(<Pass>clear_faces, self.listed, NULL, NULL)
-        self.spread(<Pass>load_depths, self.faces, u, water)
+        self.parallel_for(<Loop>clear_faces, self.listed, NULL, NULL)
+        self.parallel_for(<Loop>load_depths, self.faces, u, water)
         self.list_faces()
-        self.spread(<Pass>differentiate_faces, self.listed, u, NULL)
-        self.spread(<Pass>limit_faces, self.listed, NULL, NULL)
+        self.parallel_for(<Loop>differentiate_faces, self.listed, u, NULL)
+        self.parallel_for(<Loop>limit_faces, self.listed, NULL, NULL)
 
     cdef void list_faces(self) noexcept nogil:
         cdef index face, entry, wet = 0, i
@@ -82,18 +82,18 @@ cdef class SurfaceWater(Term):
                     self.near_water[self.listed], self.is_listed[face] = face, True
                     self.listed += 1
 
-    cdef void tangent(self, const double* v, double* out) noexcept nogil:
-        self.spread(<Pass>load_changes, self.listed, v, NULL)
-        self.spread(<Pass>vary_faces, self.listed, v, NULL)
-        self.spread(<Pass>vary_limiters, self.listed, NULL, NULL)
+    cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
+        self.parallel_for(<Loop>load_changes, self.listed, v, NULL)
+        self.parallel_for(<Loop>vary_faces, self.listed, v, NULL)
+        self.parallel_for(<Loop>vary_limiters, self.listed, NULL, NULL)
 
-    cdef void settle(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
+    cdef void limit_update(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
         # Only the iterate is held at zero: any water that this adds stays in the residual.
         cdef index face
         for face in range(self.faces):
             moved[face * self.height] = max(moved[face * self.height], 0.0)
 
-    cdef void invert(self, const double* water, const double* low, const double* high, double slack,
+    cdef void invert_storage(self, const double* water, const double* low, const double* high, double slack,
                      double* u) noexcept nogil:
         cdef index face, slot
         for face in range(self.faces):
@@ -103,7 +103,7 @@ cdef class SurfaceWater(Term):
 
 # Only a wet face needs its limited gradient and its level, and for the first its neighbours' unlimited ones.
 
-cdef inline bint beside_water(SurfaceWater self, index face) noexcept nogil:
+cdef inline bint beside_water(SurfaceGradients self, index face) noexcept nogil:
     cdef index entry
     for entry in range(self.neighbour_start[face], self.neighbour_start[face + 1]):
         if self.state[self.neighbour[entry]].depth > 0.0:
@@ -111,71 +111,71 @@ cdef inline bint beside_water(SurfaceWater self, index face) noexcept nogil:
     return False
 
 
-cdef void hold_faces(SurfaceWater self, Part part) noexcept nogil:
+cdef void hold_faces(SurfaceGradients self, Chunk chunk) noexcept nogil:
     cdef index face
-    for face in range(part.begin, part.end):
-        part.out[face * self.height] = self.area[face] * part.given[face * self.height]
+    for face in range(chunk.begin, chunk.end):
+        chunk.out[face * self.height] = self.area[face] * chunk.given[face * self.height]
         self.capacity[face * self.height] = self.area[face]
 
 
-cdef vector_loop clear_faces(SurfaceWater self, Part part) noexcept nogil:
+cdef vector_loop clear_faces(SurfaceGradients self, Chunk chunk) noexcept nogil:
     cdef index i
-    for i in range(part.begin, part.end):
+    for i in range(chunk.begin, chunk.end):
         self.state[self.near_water[i]] = self.change[self.near_water[i]] = Gradients(
             0.0, Vector(0.0, 0.0), Vector(0.0, 0.0), Vector(0.0, 0.0))
 
 
-cdef void load_depths(SurfaceWater self, Part part) noexcept nogil:
+cdef void load_depths(SurfaceGradients self, Chunk chunk) noexcept nogil:
     cdef index face
     cdef double depth
-    hold_faces(self, part)
-    for face in range(part.begin, part.end):
-        depth = part.given[face * self.height] - self.depression[face]
+    hold_faces(self, chunk)
+    for face in range(chunk.begin, chunk.end):
+        depth = chunk.given[face * self.height] - self.depression[face]
         self.is_listed[face] = depth > TRACE
         if depth > TRACE:
             self.state[face].depth = depth
 
 
-cdef void load_changes(SurfaceWater self, Part part) noexcept nogil:
+cdef void load_changes(SurfaceGradients self, Chunk chunk) noexcept nogil:
     cdef index i, face
-    for i in range(part.begin, part.end):
+    for i in range(chunk.begin, chunk.end):
         face = self.near_water[i]
         if self.state[face].depth > 0.0:
-            self.change[face].depth = part.given[face * self.height]
+            self.change[face].depth = chunk.given[face * self.height]
 
 
-cdef vector_loop differentiate_faces(SurfaceWater self, Part part) noexcept nogil:
+cdef vector_loop differentiate_faces(SurfaceGradients self, Chunk chunk) noexcept nogil:
     cdef index i, face
-    for i in range(part.begin, part.end):
+    for i in range(chunk.begin, chunk.end):
         face = self.near_water[i]
-        if beside_water(self, face) and differentiate(self, face, part.given):
-            differentiate(self, face, part.given)  # the derivatives depend on the gradient itself
+        if beside_water(self, face) and differentiate(self, face, chunk.given):
+            differentiate(self, face, chunk.given)  # the derivatives depend on the gradient itself
 
 
-cdef vector_loop vary_faces(SurfaceWater self, Part part) noexcept nogil:
+cdef vector_loop vary_faces(SurfaceGradients self, Chunk chunk) noexcept nogil:
     cdef index i
-    for i in range(part.begin, part.end):
+    for i in range(chunk.begin, chunk.end):
         if beside_water(self, self.near_water[i]):
-            vary_gradients(self, self.near_water[i], part.given)
+            vary_gradients(self, self.near_water[i], chunk.given)
 
 
-cdef vector_loop limit_faces(SurfaceWater self, Part part) noexcept nogil:
+cdef vector_loop limit_faces(SurfaceGradients self, Chunk chunk) noexcept nogil:
     cdef index i
-    for i in range(part.begin, part.end):
+    for i in range(chunk.begin, chunk.end):
         if self.state[self.near_water[i]].depth > 0.0:
             limit(self, self.near_water[i])
 
 
-cdef vector_loop vary_limiters(SurfaceWater self, Part part) noexcept nogil:
+cdef vector_loop vary_limiters(SurfaceGradients self, Chunk chunk) noexcept nogil:
     cdef index i
-    for i in range(part.begin, part.end):
+    for i in range(chunk.begin, chunk.end):
         if self.state[self.near_water[i]].depth > 0.0:
             vary_limiter(self, self.near_water[i])
 
 
-cdef inline bint differentiate(SurfaceWater self, index face, const double* u) noexcept nogil:
-    """A dry bank counts as standing `stencil_reach` times the level gradient above the face. Says if that mattered."""
-    cdef Vector reach, row_x = Vector(1.0, 0.0), row_y = Vector(0.0, 1.0)
+cdef inline bint differentiate(SurfaceGradients self, index face, const double* u) noexcept nogil:
+    """A dry bank counts as standing `stencil_offset` times the level gradient above the face. Says if that mattered."""
+    cdef Vector offset, row_x = Vector(1.0, 0.0), row_y = Vector(0.0, 1.0)
     cdef index entry, other
     cdef double depth = self.state[face].depth, other_depth, step, upper, scale, by_upper, by_lower
     cdef Vector weight, unlimited = Vector(0.0, 0.0), level = Vector(0.0, 0.0)
@@ -193,11 +193,11 @@ cdef inline bint differentiate(SurfaceWater self, index face, const double* u) n
         self.level_by_own[entry], self.level_by_other[entry] = -1.0, 1.0
         if upper < scale:
             wet = smoothstep(upper / scale)
-            reach = self.stencil_reach[entry]
-            by_upper = (step - dot(reach, self.state[face].level)) * wet.slope / scale
-            reach = Vector((1.0 - wet.value) * reach.x, (1.0 - wet.value) * reach.y)
-            row_x = Vector(row_x.x - weight.x * reach.x, row_x.y - weight.x * reach.y)
-            row_y = Vector(row_y.x - weight.y * reach.x, row_y.y - weight.y * reach.y)
+            offset = self.stencil_offset[entry]
+            by_upper = (step - dot(offset, self.state[face].level)) * wet.slope / scale
+            offset = Vector((1.0 - wet.value) * offset.x, (1.0 - wet.value) * offset.y)
+            row_x = Vector(row_x.x - weight.x * offset.x, row_x.y - weight.x * offset.y)
+            row_y = Vector(row_y.x - weight.y * offset.x, row_y.y - weight.y * offset.y)
             by_lower = -by_upper * WET_BANK_SHARE * upper / scale
             self.level_by_own[entry] = -wet.value + (by_lower if step > 0.0 else by_upper) * (depth > 0.0)
             self.level_by_other[entry] = wet.value + (by_upper if step > 0.0 else by_lower) * (other_depth > 0.0)
@@ -214,11 +214,11 @@ cdef inline bint differentiate(SurfaceWater self, index face, const double* u) n
     return row_x.x != 1.0 or row_y.y != 1.0
 
 
-cdef inline Vector refitted(SurfaceWater self, index face, Vector level) noexcept nogil:
+cdef inline Vector refitted(SurfaceGradients self, index face, Vector level) noexcept nogil:
     return Vector(dot(self.refit[2 * face], level), dot(self.refit[2 * face + 1], level))
 
 
-cdef inline void vary_gradients(SurfaceWater self, index face, const double* v) noexcept nogil:
+cdef inline void vary_gradients(SurfaceGradients self, index face, const double* v) noexcept nogil:
     cdef index entry, other
     cdef double step
     cdef Vector weight, unlimited = Vector(0.0, 0.0), level = Vector(0.0, 0.0)
@@ -236,7 +236,7 @@ cdef inline void vary_gradients(SurfaceWater self, index face, const double* v) 
     self.change[face].level = refitted(self, face, level) if self.skewed else level
 
 
-cdef inline void limit(SurfaceWater self, index face) noexcept nogil:
+cdef inline void limit(SurfaceGradients self, index face) noexcept nogil:
     cdef index entry
     cdef double smooth = self.smooth_gradient[face] * self.state[face].depth + TRACE, weight, total = 0.0
     cdef Vector gradient, mean = Vector(0.0, 0.0)
@@ -251,7 +251,7 @@ cdef inline void limit(SurfaceWater self, index face) noexcept nogil:
     self.state[face].limited = Vector(mean.x * total, mean.y * total)
 
 
-cdef inline void vary_limiter(SurfaceWater self, index face) noexcept nogil:
+cdef inline void vary_limiter(SurfaceGradients self, index face) noexcept nogil:
     cdef index entry
     cdef double smooth = self.smooth_gradient[face] * self.state[face].depth + TRACE, weight, growth
     cdef double smooth_change = smooth * self.smooth_gradient[face] * self.change[face].depth

@@ -1,6 +1,6 @@
 from enum import IntEnum
 
-from pyihm._kernels.surface.gradients import SurfaceWater
+from pyihm._kernels.surface.gradients import SurfaceGradients
 from pyihm._kernels.term import Term
 
 from pyihm.arrays import Array
@@ -15,11 +15,11 @@ class Law(IntEnum):
 class Overland(Term):
     def __init__(
         self,
-        sheet: SurfaceWater,
+        surface: SurfaceGradients,
         *,
         law: Array,
         ends: Array,
-        bank: Array,
+        highest: Array,
         geometry: Array,
         outer_depth: Array,
         side_start: Array,

@@ -2,7 +2,7 @@
 
 S is the downhill slope of the water surface (diffusive wave) or of the bed (kinematic wave), S_n its
 part across the edge, and d the flowing depth at the edge, reconstructed from the upstream face.
-Water moves along passages, from a first face to a second one or out of the domain.
+Water moves along connections, from a first face to a second one or out of the domain.
 """
 
 cimport cython
@@ -13,10 +13,10 @@ import numpy as np
 
 from pyihm._kernels.arrays cimport index, vector_loop
 from pyihm._kernels.powers cimport two_thirds_power
-from pyihm._kernels.surface.gradients cimport Gradients, SurfaceWater, Vector, dot
-from pyihm._kernels.smoothing cimport FLAT_SLOPE, GRAVITY, Sloped, per_root, saturate, smoothstep, swung
-from pyihm._kernels.threads cimport Part, Pass
-from pyihm._kernels.term cimport Couplings, Term
+from pyihm._kernels.surface.gradients cimport Gradients, SurfaceGradients, Vector, dot
+from pyihm._kernels.smoothing cimport FLAT_SLOPE, GRAVITY, Sloped, per_root, saturate, smoothstep, needs_secant
+from pyihm._kernels.threads cimport Chunk, Loop
+from pyihm._kernels.term cimport Matrix, Term
 
 # A spill carries only the depth beyond this many times that of the face's highest neighbour.
 cdef double SPILL_CONTRAST = 2.0
@@ -34,11 +34,11 @@ cpdef enum Law:
     CRITICAL_DEPTH
 
 
-# A row of `geometry`; the same order as PASSAGE in processes/passages.py.
-cdef struct Passage:
+# A row of `geometry`; the same order as CONNECTION in processes/connections.py.
+cdef struct Connection:
     double length  # m
     double conveyance[2]  # length / n, for flow from the first face and from the second
-    Vector reach[2]  # from each face's centre to the edge's midpoint
+    Vector to_midpoint[2]  # from each face's centre to the edge's midpoint
     Vector tangent
     double per_distance  # 1 / the normal distance between the centres
     double skew  # the tangential distance over the normal one
@@ -48,13 +48,13 @@ cdef struct Passage:
     double deflection  # how much the slope along the edge drives flow across it, under anisotropic roughness
 
 
-# Derivatives of a passage's flow.
+# Derivatives of a connection's flow.
 cdef struct Linear:
     double by_level  # by the first face's level less the second's
     double by_depth[2]  # by the flowing depths
     double by_along[2]  # by each face's level gradient along the tangent
-    double by_reconstruction  # by the upstream face's limited gradient along its reach
-    double by_bank  # spills: by the depth of the highest neighbour
+    double by_reconstruction  # by the upstream face's limited gradient along its to_midpoint
+    double by_highest  # spills: by the depth of the highest neighbour
     double upstream  # 0 or 1
     double last_across
 
@@ -79,39 +79,39 @@ cdef inline Sloped conveyed(double depth) noexcept nogil:
 
 @cython.final
 cdef class Overland(Term):
-    """Follows its SurfaceWater in the list of terms, and reads the gradients from it."""
+    """Follows its SurfaceGradients in the list of terms, and reads the gradients from it."""
 
-    cdef SurfaceWater sheet
-    cdef index passages
+    cdef SurfaceGradients surface
+    cdef index connections
     cdef const int* law
-    cdef const int* ends  # [passage, 2]; the first `edges` passages have a second face, the rest -1
-    cdef const int* bank  # [passage]: a spill's highest neighbour
-    cdef const Passage* geometry
-    cdef const double* outer_depth  # [passage]
+    cdef const int* ends  # [connection, 2]; the first `edges` connections have a second face, the rest -1
+    cdef const int* highest  # [connection]: a spill's highest neighbour
+    cdef const Connection* geometry
+    cdef const double* outer_depth  # [connection]
     cdef const int* side_start  # [face + 1]
-    cdef const int* sides  # 2 * passage + end
+    cdef const int* sides  # 2 * connection + end
     cdef double* flow
     cdef double* flow_change
     cdef Linear* linear
-    cdef const double* bed_drag  # [passage]: the Friction of the bed's slope
-    # The passages that may carry water, at the state last evaluated; all of them, unless the sheet is mostly dry
+    cdef const double* bed_drag  # [connection]: the Friction of the bed's slope
+    # The connections that may carry water, at the state last evaluated; all of them, unless the surface is mostly dry
     cdef index listed
     cdef int* may_carry
-    cdef int* is_listed  # [passage]
+    cdef int* is_listed  # [connection]
     cdef bint in_order, exact
 
-    def __init__(self, SurfaceWater sheet not None, *, law, ends, bank, geometry, outer_depth, side_start, sides,
+    def __init__(self, SurfaceGradients surface not None, *, law, ends, highest, geometry, outer_depth, side_start, sides,
                  flow):
-        Term.__init__(self, sheet.faces, sheet.height, sheet.edges, sheet.threads)
+        Term.__init__(self, surface.faces, surface.height, surface.edges, surface.threads)
         cdef index count = len(law)
         if (count < self.edges or (ends[:, 0] < 0).any() or (ends[:self.edges] < 0).any()
                 or np.any(law[self.edges:] == EDGE)):
-            raise ValueError("passages between two faces come first")
-        self.sheet, self.passages = sheet, count
+            raise ValueError("connections between two faces come first")
+        self.surface, self.connections = surface, count
         self.law = self.integers(law, count, 0, CRITICAL_DEPTH + 1)
         self.ends = self.integers(ends, 2 * count, -1, self.faces)
-        self.bank = self.integers(bank, count, 0, self.faces)
-        self.geometry = <const Passage*>self.doubles(geometry, count * sizeof(Passage) // sizeof(double))
+        self.highest = self.integers(highest, count, 0, self.faces)
+        self.geometry = <const Connection*>self.doubles(geometry, count * sizeof(Connection) // sizeof(double))
         self.outer_depth = self.doubles(outer_depth, count)
         self.side_start = self.integers(side_start, self.faces + 1, 0, len(sides) + 1)
         self.sides = self.integers(sides, len(sides), 0, 2 * count)
@@ -121,135 +121,135 @@ cdef class Overland(Term):
         self.may_carry, self.listed = self.integers(np.arange(count), count, 0, max(count, 1)), count
         self.is_listed = self.integers(np.ones(count), count, 0, 2)
         cdef double* drag = self.zeros(count)
-        cdef const Passage* shape
-        cdef index passage
-        for passage in range(count):
-            shape = self.geometry + passage
-            drag[passage] = friction(shape.bed_across, shape.bed_along, shape.deflection, False).value
+        cdef const Connection* shape
+        cdef index connection
+        for connection in range(count):
+            shape = self.geometry + connection
+            drag[connection] = friction(shape.bed_across, shape.bed_along, shape.deflection, False).value
         self.bed_drag = drag
 
     cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
                        bint exact) noexcept nogil:
         self.exact = exact
-        self.list_passages()
-        self.spread(<Pass>evaluate_passages, self.listed, u, self.flow)
+        self.list_connections()
+        self.parallel_for(<Loop>evaluate_connections, self.listed, u, self.flow)
         self.deliver(self.flow, inflow)
 
-    cdef void list_passages(self) noexcept nogil:
-        cdef index i, passage, face, entry
-        if not self.sheet.mostly_dry:
-            for passage in range(self.passages if not self.in_order else 0):
-                self.may_carry[passage], self.is_listed[passage] = passage, True
-            self.listed, self.in_order = self.passages, True
+    cdef void list_connections(self) noexcept nogil:
+        cdef index i, connection, face, entry
+        if not self.surface.mostly_dry:
+            for connection in range(self.connections if not self.in_order else 0):
+                self.may_carry[connection], self.is_listed[connection] = connection, True
+            self.listed, self.in_order = self.connections, True
             return
         for i in range(self.listed):
-            passage = self.may_carry[i]
-            self.is_listed[passage] = False
-            if not self.is_wet(passage):
-                self.flow[passage] = 0.0
-                memset(self.linear + passage, 0, sizeof(Linear))
+            connection = self.may_carry[i]
+            self.is_listed[connection] = False
+            if not self.is_wet(connection):
+                self.flow[connection] = 0.0
+                memset(self.linear + connection, 0, sizeof(Linear))
         self.listed, self.in_order = 0, False
-        for i in range(self.sheet.listed):
-            face = self.sheet.near_water[i]
-            if self.sheet.state[face].depth > 0.0:
+        for i in range(self.surface.listed):
+            face = self.surface.near_water[i]
+            if self.surface.state[face].depth > 0.0:
                 for entry in range(self.side_start[face], self.side_start[face + 1]):
-                    self.add_passage(self.sides[entry] >> 1)
-        for passage in range(self.edges, self.passages):
-            if self.law[passage] == DEPTH:
-                self.add_passage(passage)
+                    self.add_connection(self.sides[entry] >> 1)
+        for connection in range(self.edges, self.connections):
+            if self.law[connection] == DEPTH:
+                self.add_connection(connection)
 
-    cdef inline bint is_wet(self, index passage) noexcept nogil:
-        cdef index second = self.ends[2 * passage + 1]
-        return (self.sheet.state[self.ends[2 * passage]].depth > 0.0 or self.law[passage] == DEPTH
-                or (second >= 0 and self.sheet.state[second].depth > 0.0))
+    cdef inline bint is_wet(self, index connection) noexcept nogil:
+        cdef index second = self.ends[2 * connection + 1]
+        return (self.surface.state[self.ends[2 * connection]].depth > 0.0 or self.law[connection] == DEPTH
+                or (second >= 0 and self.surface.state[second].depth > 0.0))
 
-    cdef inline void add_passage(self, index passage) noexcept nogil:
-        if not self.is_listed[passage]:
-            self.may_carry[self.listed], self.is_listed[passage] = passage, True
+    cdef inline void add_connection(self, index connection) noexcept nogil:
+        if not self.is_listed[connection]:
+            self.may_carry[self.listed], self.is_listed[connection] = connection, True
             self.listed += 1
 
     cdef void deliver(self, const double* flow, double* out) noexcept nogil:
-        cdef index i, passage
-        if not self.sheet.mostly_dry:
-            self.spread(<Pass>gather, self.faces, flow, out)
+        cdef index i, connection
+        if not self.surface.mostly_dry:
+            self.parallel_for(<Loop>gather, self.faces, flow, out)
             return
         for i in range(self.listed):
-            passage = self.may_carry[i]
-            out[self.ends[2 * passage] * self.height] -= flow[passage]
-            if passage < self.edges:
-                out[self.ends[2 * passage + 1] * self.height] += flow[passage]
+            connection = self.may_carry[i]
+            out[self.ends[2 * connection] * self.height] -= flow[connection]
+            if connection < self.edges:
+                out[self.ends[2 * connection + 1] * self.height] += flow[connection]
 
-    cdef void tangent(self, const double* v, double* out) noexcept nogil:
-        self.spread(<Pass>vary_passages, self.listed, v, self.flow_change)
+    cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
+        self.parallel_for(<Loop>vary_connections, self.listed, v, self.flow_change)
         self.deliver(self.flow_change, out)
 
-    cdef void couple(self, Couplings* matrix) noexcept nogil:
-        cdef index passage
-        self.spread(<Pass>couple_edges, self.edges, NULL, matrix.lateral)
-        for passage in range(self.edges, self.passages):
-            matrix.own[self.ends[2 * passage] * self.height] += max(
-                self.linear[passage].by_level + self.linear[passage].by_depth[0], 0.0)
+    cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
+        cdef index connection
+        self.parallel_for(<Loop>couple_edges, self.edges, NULL, matrix.lateral)
+        for connection in range(self.edges, self.connections):
+            matrix.diagonal[self.ends[2 * connection] * self.height] += max(
+                self.linear[connection].by_level + self.linear[connection].by_depth[0], 0.0)
 
-    cdef double evaluate_passage(self, index passage, const double* u, bint exact) noexcept nogil:
-        cdef Linear* linear = self.linear + passage
-        cdef const Passage* shape = self.geometry + passage
-        cdef const Gradients* first = self.sheet.state + self.ends[2 * passage]
-        cdef int law = self.law[passage]
+    cdef double evaluate_connection(self, index connection, const double* u, bint exact) noexcept nogil:
+        cdef Linear* linear = self.linear + connection
+        cdef const Connection* shape = self.geometry + connection
+        cdef const Gradients* first = self.surface.state + self.ends[2 * connection]
+        cdef int law = self.law[connection]
         cdef double depth
-        linear.by_level = linear.by_reconstruction = linear.by_bank = linear.upstream = 0.0
+        linear.by_level = linear.by_reconstruction = linear.by_highest = linear.upstream = 0.0
         linear.by_depth[0] = linear.by_depth[1] = linear.by_along[0] = linear.by_along[1] = 0.0
         if law == EDGE or law == DEPTH:
-            return self.across_edge(passage, u, exact) if self.sheet.diffusive else self.down_the_bed(passage)
+            return self.across_edge(connection, u, exact) if self.surface.diffusive else self.down_the_bed(connection)
         if first.depth <= 0.0:
             linear.last_across = 0.0
             return 0.0
         if law == SPILL:
-            return self.spill(passage, u, exact)
-        depth = edge_depth(first, shape.reach[0], linear, 0)
+            return self.spill(connection, u, exact)
+        depth = edge_depth(first, shape.to_midpoint[0], linear, 0)
         if law == CRITICAL_DEPTH:
             scale_depth_terms(linear, 0, 1.5 * shape.length * sqrt(GRAVITY * depth))
             return shape.length * depth * sqrt(GRAVITY * depth)
-        return carry(linear, 0, depth, shape.conveyance[0] * max(self.bed_drag[passage], 0.0))
+        return carry(linear, 0, depth, shape.conveyance[0] * max(self.bed_drag[connection], 0.0))
 
-    cdef void lag(self, index passage, double flow) noexcept nogil:
+    cdef void lag(self, index connection, double flow) noexcept nogil:
         """Picard: the flow is the upstream depth times a lagged velocity, which is linear in the drop."""
-        cdef Linear* linear = self.linear + passage
-        cdef index upstream = <index>linear.upstream, face = self.ends[2 * passage + upstream]
-        linear.by_reconstruction = linear.by_bank = linear.by_along[0] = linear.by_along[1] = 0.0
+        cdef Linear* linear = self.linear + connection
+        cdef index upstream = <index>linear.upstream, face = self.ends[2 * connection + upstream]
+        linear.by_reconstruction = linear.by_highest = linear.by_along[0] = linear.by_along[1] = 0.0
         linear.by_depth[0] = linear.by_depth[1] = 0.0
         if flow != 0.0 and face >= 0:
-            linear.by_depth[upstream] = flow / self.sheet.state[face].depth
+            linear.by_depth[upstream] = flow / self.surface.state[face].depth
 
-    cdef inline double level_drop(self, index passage, const double* u) noexcept nogil:
-        cdef index one = self.ends[2 * passage], two = self.ends[2 * passage + 1]
-        cdef double outer = u[two * self.height] if two >= 0 else self.outer_depth[passage]
-        return (self.sheet.ground[one] + u[one * self.height]) - (self.geometry[passage].outer_ground + outer)
+    cdef inline double level_drop(self, index connection, const double* u) noexcept nogil:
+        cdef index one = self.ends[2 * connection], two = self.ends[2 * connection + 1]
+        cdef double outer = u[two * self.height] if two >= 0 else self.outer_depth[connection]
+        return (self.surface.ground[one] + u[one * self.height]) - (self.geometry[connection].outer_ground + outer)
 
-    cdef inline double beyond_boundary(self, index passage) noexcept nogil:
-        return max(self.outer_depth[passage] - self.sheet.depression[self.ends[2 * passage]], 0.0)
+    cdef inline double beyond_boundary(self, index connection) noexcept nogil:
+        return max(self.outer_depth[connection] - self.surface.depression[self.ends[2 * connection]], 0.0)
 
-    cdef double down_the_bed(self, index passage) noexcept nogil:
+    cdef double down_the_bed(self, index connection) noexcept nogil:
         """The kinematic wave."""
-        cdef Linear* linear = self.linear + passage
-        cdef const Passage* shape = self.geometry + passage
-        cdef int upstream = self.bed_drag[passage] < 0.0
-        cdef index face = self.ends[2 * passage + upstream]
-        cdef double depth = self.sheet.state[face].depth if face >= 0 else self.beyond_boundary(passage)
+        cdef Linear* linear = self.linear + connection
+        cdef const Connection* shape = self.geometry + connection
+        cdef int upstream = self.bed_drag[connection] < 0.0
+        cdef index face = self.ends[2 * connection + upstream]
+        cdef double depth = self.surface.state[face].depth if face >= 0 else self.beyond_boundary(connection)
         if depth <= 0.0:
             return 0.0
         linear.upstream = upstream
         if face >= 0:
-            depth = edge_depth(self.sheet.state + face, shape.reach[upstream], linear, upstream)
-        return carry(linear, upstream, depth, shape.conveyance[upstream] * self.bed_drag[passage])
+            depth = edge_depth(self.surface.state + face, shape.to_midpoint[upstream], linear, upstream)
+        return carry(linear, upstream, depth, shape.conveyance[upstream] * self.bed_drag[connection])
 
-    cdef double across_edge(self, index passage, const double* u, bint exact) noexcept nogil:
+    cdef double across_edge(self, index connection, const double* u, bint exact) noexcept nogil:
         """The diffusion wave."""
-        cdef Linear* linear = self.linear + passage
-        cdef const Passage* shape = self.geometry + passage
-        cdef bint inner = self.law[passage] == EDGE
-        cdef const Gradients* first = self.sheet.state + self.ends[2 * passage]
-        cdef const Gradients* second = self.sheet.state + self.ends[2 * passage + inner]
-        cdef double outer = second.depth if inner else self.beyond_boundary(passage), total = first.depth + outer
+        cdef Linear* linear = self.linear + connection
+        cdef const Connection* shape = self.geometry + connection
+        cdef bint inner = self.law[connection] == EDGE
+        cdef const Gradients* first = self.surface.state + self.ends[2 * connection]
+        cdef const Gradients* second = self.surface.state + self.ends[2 * connection + inner]
+        cdef double outer = second.depth if inner else self.beyond_boundary(connection), total = first.depth + outer
         cdef double along2 = 0.0, share = 1.0, share_by_first = 0.0, share_by_second = 0.0
         cdef double depth, by_across, by_along, conveyance
         cdef Sloped wet
@@ -264,9 +264,9 @@ cdef class Overland(Term):
         elif first.depth < WET_SHARE * outer:
             wet = smoothstep(first.depth / (WET_SHARE * outer))
             share, share_by_first = wet.value, wet.slope / (WET_SHARE * outer)
-        cdef double along = share * along1 + (1.0 - share) * along2, drop = self.level_drop(passage, u)
+        cdef double along = share * along1 + (1.0 - share) * along2, drop = self.level_drop(connection, u)
         cdef double across = drop * shape.per_distance - shape.skew * along
-        cdef bint secant = swung(across, &linear.last_across, exact) or self.lagging
+        cdef bint secant = needs_secant(across, &linear.last_across, exact) or self.picard
         cdef int upstream = across + shape.deflection * along < 0.0
         if (outer if upstream else first.depth) <= 0.0:
             return 0.0
@@ -275,7 +275,7 @@ cdef class Overland(Term):
         if upstream and not inner:
             depth = outer
         else:
-            depth = edge_depth(second if upstream else first, shape.reach[upstream], linear, upstream)
+            depth = edge_depth(second if upstream else first, shape.to_midpoint[upstream], linear, upstream)
         cdef double head = max(-drop if upstream else drop, 0.0)
         cdef double over_sill = SILL_FACTOR * ((first.depth if upstream else outer) + head)
         cdef Sloped power = conveyed(min(depth, over_sill))
@@ -294,87 +294,87 @@ cdef class Overland(Term):
         linear.by_depth[1] = (linear.by_depth[1] + by_along * (along1 - along2) * share_by_second) * (outer > 0.0)
         return conveyance * drag.value
 
-    cdef double spill(self, index passage, const double* u, bint exact) noexcept nogil:
-        cdef Linear* linear = self.linear + passage
-        cdef const Passage* shape = self.geometry + passage
-        cdef double excess = (self.sheet.state[self.ends[2 * passage]].depth
-                              - SPILL_CONTRAST * self.sheet.state[self.bank[passage]].depth)
+    cdef double spill(self, index connection, const double* u, bint exact) noexcept nogil:
+        cdef Linear* linear = self.linear + connection
+        cdef const Connection* shape = self.geometry + connection
+        cdef double excess = (self.surface.state[self.ends[2 * connection]].depth
+                              - SPILL_CONTRAST * self.surface.state[self.highest[connection]].depth)
         cdef double across = shape.bed_across
-        if self.sheet.diffusive:
-            across = self.level_drop(passage, u) * shape.per_distance
-        cdef Friction drag = friction(across, 0.0, 0.0, swung(across, &linear.last_across, exact) or self.lagging)
+        if self.surface.diffusive:
+            across = self.level_drop(connection, u) * shape.per_distance
+        cdef Friction drag = friction(across, 0.0, 0.0, needs_secant(across, &linear.last_across, exact) or self.picard)
         if excess <= 0.0 or across <= 0.0:
             return 0.0
         linear.by_depth[0] = 1.0
         cdef double flow = carry(linear, 0, excess, shape.conveyance[0] * drag.value)
-        linear.by_bank = -SPILL_CONTRAST * linear.by_depth[0]
-        if self.sheet.diffusive:
+        linear.by_highest = -SPILL_CONTRAST * linear.by_depth[0]
+        if self.surface.diffusive:
             linear.by_level = flow / drag.value * drag.by_across * shape.per_distance
         return flow
 
-    cdef double vary_passage(self, index passage, const double* v) noexcept nogil:
-        cdef const Linear* linear = self.linear + passage
-        cdef const Passage* shape = self.geometry + passage
-        cdef index one = self.ends[2 * passage], two = self.ends[2 * passage + 1], upstream = <index>linear.upstream
-        cdef const Gradients* change = self.sheet.change
-        if not self.sheet.diffusive and self.law[passage] == EDGE:
+    cdef double vary_connection(self, index connection, const double* v) noexcept nogil:
+        cdef const Linear* linear = self.linear + connection
+        cdef const Connection* shape = self.geometry + connection
+        cdef index one = self.ends[2 * connection], two = self.ends[2 * connection + 1], upstream = <index>linear.upstream
+        cdef const Gradients* change = self.surface.change
+        if not self.surface.diffusive and self.law[connection] == EDGE:
             change += two if upstream else one
             return (linear.by_depth[upstream] * change.depth
-                    + linear.by_reconstruction * dot(change.limited, shape.reach[upstream]))
+                    + linear.by_reconstruction * dot(change.limited, shape.to_midpoint[upstream]))
         cdef double total = (linear.by_level * v[one * self.height] + linear.by_depth[0] * change[one].depth
                              + linear.by_along[0] * dot(change[one].level, shape.tangent))
         if two >= 0:
             total += (linear.by_depth[1] * change[two].depth - linear.by_level * v[two * self.height]
                       + linear.by_along[1] * dot(change[two].level, shape.tangent))
-        if linear.by_bank != 0.0:
-            total += linear.by_bank * change[self.bank[passage]].depth
+        if linear.by_highest != 0.0:
+            total += linear.by_highest * change[self.highest[connection]].depth
         if linear.by_reconstruction != 0.0:
-            total += linear.by_reconstruction * dot(change[two if upstream else one].limited, shape.reach[upstream])
+            total += linear.by_reconstruction * dot(change[two if upstream else one].limited, shape.to_midpoint[upstream])
         return total
 
 
-cdef vector_loop evaluate_passages(Overland self, Part part) noexcept nogil:
-    cdef index i, passage
-    for i in range(part.begin, part.end):
-        passage = self.may_carry[i]
-        part.out[passage] = self.evaluate_passage(passage, part.given, self.exact)
-        if self.lagging:
-            self.lag(passage, part.out[passage])
+cdef vector_loop evaluate_connections(Overland self, Chunk chunk) noexcept nogil:
+    cdef index i, connection
+    for i in range(chunk.begin, chunk.end):
+        connection = self.may_carry[i]
+        chunk.out[connection] = self.evaluate_connection(connection, chunk.given, self.exact)
+        if self.picard:
+            self.lag(connection, chunk.out[connection])
 
 
-cdef vector_loop vary_passages(Overland self, Part part) noexcept nogil:
-    cdef index i, passage
+cdef vector_loop vary_connections(Overland self, Chunk chunk) noexcept nogil:
+    cdef index i, connection
     cdef bint dry
-    for i in range(part.begin, part.end):
-        passage = self.may_carry[i]
-        dry = self.flow[passage] == 0.0 and self.linear[passage].by_level == 0.0
-        part.out[passage] = 0.0 if dry else self.vary_passage(passage, part.given)
+    for i in range(chunk.begin, chunk.end):
+        connection = self.may_carry[i]
+        dry = self.flow[connection] == 0.0 and self.linear[connection].by_level == 0.0
+        chunk.out[connection] = 0.0 if dry else self.vary_connection(connection, chunk.given)
 
 
-cdef vector_loop couple_edges(Overland self, Part part) noexcept nogil:
-    cdef index passage, slot
+cdef vector_loop couple_edges(Overland self, Chunk chunk) noexcept nogil:
+    cdef index connection, slot
     cdef const Linear* linear
-    for passage in range(part.begin, part.end):
-        linear, slot = self.linear + passage, 2 * passage * self.height
-        part.out[slot] = part.out[slot + self.height] = 0.0
-        if self.is_listed[passage]:
-            part.out[slot] = max(linear.by_level + linear.by_depth[0], 0.0)
-            part.out[slot + self.height] = max(linear.by_level - linear.by_depth[1], 0.0)
+    for connection in range(chunk.begin, chunk.end):
+        linear, slot = self.linear + connection, 2 * connection * self.height
+        chunk.out[slot] = chunk.out[slot + self.height] = 0.0
+        if self.is_listed[connection]:
+            chunk.out[slot] = max(linear.by_level + linear.by_depth[0], 0.0)
+            chunk.out[slot + self.height] = max(linear.by_level - linear.by_depth[1], 0.0)
 
 
-cdef void gather(Overland self, Part part) noexcept nogil:
+cdef void gather(Overland self, Chunk chunk) noexcept nogil:
     cdef index face, entry
     cdef double total
-    for face in range(part.begin, part.end):
+    for face in range(chunk.begin, chunk.end):
         total = 0.0
         for entry in range(self.side_start[face], self.side_start[face + 1]):
-            total += (2 * (self.sides[entry] & 1) - 1) * part.given[self.sides[entry] >> 1]
-        part.out[face * self.height] += total
+            total += (2 * (self.sides[entry] & 1) - 1) * chunk.given[self.sides[entry] >> 1]
+        chunk.out[face * self.height] += total
 
 
-cdef inline double edge_depth(const Gradients* face, Vector reach, Linear* linear, int end) noexcept nogil:
+cdef inline double edge_depth(const Gradients* face, Vector to_midpoint, Linear* linear, int end) noexcept nogil:
     """The reconstructed depth, kept between 0 and twice the face's own. Its derivatives go to `linear`."""
-    cdef double x = min(max(dot(face.limited, reach) / face.depth, -1e6), 1e6)
+    cdef double x = min(max(dot(face.limited, to_midpoint) / face.depth, -1e6), 1e6)
     cdef Sloped bounded = saturate(x)
     linear.by_depth[end] = 1.0 + bounded.value - x * bounded.slope
     linear.by_reconstruction = bounded.slope

@@ -2,7 +2,7 @@
 
 from pyihm._kernels.arrays cimport index
 from pyihm._kernels.smoothing cimport Sloped, smoothstep
-from pyihm._kernels.term cimport Couplings, Term
+from pyihm._kernels.term cimport Matrix, Term
 
 # The pump slows once less than this share of the screen's conductance is under water.
 cdef double STARVED_SHARE = 0.05
@@ -52,7 +52,7 @@ cdef class Pump(Term):
             self.outflow[i] = self.wet[i] * self.per_wet
             inflow[self.slot[i]] -= self.outflow[i]
 
-    cdef void tangent(self, const double* v, double* out) noexcept nogil:
+    cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
         cdef index i
         cdef double total = 0.0
         for i in range(self.count):
@@ -61,7 +61,7 @@ cdef class Pump(Term):
             out[self.slot[i]] -= (self.wet_slope[i] * v[self.slot[i]] * self.per_wet
                                   + self.wet[i] * self.per_wet_slope * total)
 
-    cdef void couple(self, Couplings* matrix) noexcept nogil:
+    cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         cdef index i
         for i in range(self.count):
-            matrix.own[self.slot[i]] += max(self.wet_slope[i] * (self.per_wet + self.wet[i] * self.per_wet_slope), 0.0)
+            matrix.diagonal[self.slot[i]] += max(self.wet_slope[i] * (self.per_wet + self.wet[i] * self.per_wet_slope), 0.0)

@@ -56,7 +56,7 @@ def plain(value: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class Parcel:
+class CaseBundle:
     raw: dict[str, Any]
     source: str
     folder: Path

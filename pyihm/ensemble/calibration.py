@@ -13,7 +13,7 @@ import numpy as np
 
 from pyihm._version import __version__
 from pyihm.arrays import Floats
-from pyihm.ensemble.bundle import Case, Parcel, map_files
+from pyihm.ensemble.bundle import Case, CaseBundle, map_files
 from pyihm.ensemble.changes import Changes, apply_changes
 from pyihm.ensemble.designs import Range, changes_at, unit_sample
 from pyihm.ensemble.member import FINISHED, Job, Outcome
@@ -102,7 +102,7 @@ def calibrate(
                 store.merge(list(store.rows.values()))
     _, values, outcome = search.best
     scores = [record.scores(outcome.series) for record in records]
-    found = Calibration(values, scores, len(search.residuals), converged, _write_case(job.parcel, values, folder))
+    found = Calibration(values, scores, len(search.residuals), converged, _write_case(job.bundle, values, folder))
     _write_summary(found, ranges, records, folder)
     return found
 
@@ -204,11 +204,11 @@ def _signed(text: bytes) -> bytes:
     return b"# Calibrated by pyihm: see calibration.json. Checksum %08x\n%s" % (zlib.crc32(text), text)
 
 
-def _write_case(parcel: Parcel, values: Changes, folder: Path) -> Path | None:
+def _write_case(bundle: CaseBundle, values: Changes, folder: Path) -> Path | None:
     import tomli_w
 
     def from_folder(name: str) -> str:
-        if not (paths := parcel.paths_of(name)) or os.path.isabs(name):
+        if not (paths := bundle.paths_of(name)) or os.path.isabs(name):
             return name
         return Path(os.path.relpath(paths[0].resolve(), folder.resolve())).as_posix()
 
@@ -221,7 +221,7 @@ def _write_case(parcel: Parcel, values: Changes, folder: Path) -> Path | None:
 
     path = folder / "case.toml"
     try:
-        text = tomli_w.dumps(tables(map_files(apply_changes(parcel.raw, values), from_folder)))
+        text = tomli_w.dumps(tables(map_files(apply_changes(bundle.raw, values), from_folder)))
     except TypeError:
         path.unlink(missing_ok=True)
         return None

@@ -12,7 +12,7 @@ from typing import Any
 
 from pyihm._version import __version__
 from pyihm.arrays import Floats
-from pyihm.ensemble.bundle import Parcel
+from pyihm.ensemble.bundle import CaseBundle
 from pyihm.ensemble.changes import Changes
 from pyihm.errors import CaseError, SolverError
 from pyihm.model import Model
@@ -40,7 +40,7 @@ class Outcome:
 class Job:
     """What all members have in common."""
 
-    parcel: Parcel
+    bundle: CaseBundle
     fields: tuple[str, ...]
     time_limit: float | None
     travels: bool = False
@@ -54,7 +54,7 @@ def run_member(job: Job, changes: Changes) -> Outcome:
         scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="pyihm-"))) if job.travels else None
         try:
             with _BUILDING, warnings.catch_warnings(record=True, action="always", category=UserWarning) as noted:
-                model = job.parcel.build(changes, scratch)
+                model = job.bundle.build(changes, scratch)
             return _run(model, job, [str(warning.message) for warning in noted or []])
         except (CaseError, SolverError) as error:
             return Outcome(FAILED, str(error))

@@ -97,7 +97,7 @@ def _on_cluster(client: Any, job: Job, members: Sequence[Changes]) -> Iterator[t
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         # A task, because scattered data is lost with the workers that hold it, and a task is made again.
-        shared = client.submit(partial(replace, job, parcel=job.parcel.packed(members), travels=True), pure=False)
+        shared = client.submit(partial(replace, job, bundle=job.bundle.packed(members), travels=True), pure=False)
         futures = client.map(_run_boxed, [partial(dict, changes) for changes in members], job=shared, pure=False)
     positions = {future.key: position for position, future in enumerate(futures)}
     try:

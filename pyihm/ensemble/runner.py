@@ -14,7 +14,7 @@ from pyihm._version import __version__
 from pyihm.arrays import Floats
 from pyihm.case import kinds, units
 from pyihm.case.problems import Problems, suggest
-from pyihm.ensemble.bundle import Case, Parcel, plain
+from pyihm.ensemble.bundle import Case, CaseBundle, plain
 from pyihm.ensemble.changes import Changes
 from pyihm.ensemble.member import Job
 from pyihm.ensemble.pools import Pool, open_pool
@@ -105,7 +105,7 @@ def make_job(case: Case, changes: Changes | None, fields: Sequence[str], time_li
         with problems.gather("time limit"):
             seconds = kinds.quantity(units.TIME, above=0).read(time_limit, kinds.Context(Path()))
     problems.raise_if_any()
-    return Job(Parcel.of(case, changes), (fields,) if isinstance(fields, str) else tuple(sorted(fields)), seconds)
+    return Job(CaseBundle.of(case, changes), (fields,) if isinstance(fields, str) else tuple(sorted(fields)), seconds)
 
 
 def preview(job: Job, members: Sequence[Changes]) -> tuple[Results, float]:
@@ -113,7 +113,7 @@ def preview(job: Job, members: Sequence[Changes]) -> tuple[Results, float]:
     errors = []
     for position in np.unique(np.linspace(0, len(members) - 1, TRIAL_MEMBERS).astype(int)):
         try:
-            simulation = job.parcel.build(members[position])._simulation
+            simulation = job.bundle.build(members[position])._simulation
             blank = simulation.recorder.finish(simulation.summary("missing"))
             for name in set(job.fields) - set(blank.fields):
                 raise CaseError(f"fields: this case has no variable '{name}'; {suggest(name, blank.fields)}")
@@ -125,11 +125,11 @@ def preview(job: Job, members: Sequence[Changes]) -> tuple[Results, float]:
 
 def rows_of(job: Job, named: Mapping[str, Changes]) -> list[Row]:
     texts = {name: json.dumps(dict(changes), default=plain) for name, changes in named.items()}
-    return [Row(str(name), text, job.parcel.fingerprint(named[name], text)) for name, text in texts.items()]
+    return [Row(str(name), text, job.bundle.fingerprint(named[name], text)) for name, text in texts.items()]
 
 
 def open_store(job: Job, path: Path, overwrite: bool) -> "closing[Store]":
-    return closing(Store(path, job.parcel.fingerprint(job.parcel.raw, job.fields, __version__), overwrite))
+    return closing(Store(path, job.bundle.fingerprint(job.bundle.raw, job.fields, __version__), overwrite))
 
 
 def run_lacking(job: Job, pool: Pool, store: Store, members: Mapping[Row, Changes], count: Callable[[], Any]) -> None:

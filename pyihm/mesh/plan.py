@@ -158,7 +158,7 @@ class PlanMesh:
                 raise BadValue(f"faces overlap around ({x:.10g}, {y:.10g})")
 
     @cached_property
-    def reach(self) -> Floats:
+    def to_midpoint(self) -> Floats:
         """[edge, side, xy]: from each face's centre to the edge's midpoint; 0 where there is no face."""
         return (self.midpoint[:, None] - self.centre[self.edge_faces]) * (self.edge_faces >= 0)[..., None]
 

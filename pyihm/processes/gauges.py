@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pyihm._kernels.channels.channel import Tie
+from pyihm._kernels.channels.channel import Law
 from pyihm.arrays import Floats, cross
 from pyihm.case.sections import Section
 from pyihm.mesh.plan import PlanMesh
@@ -32,17 +32,21 @@ class Gauge(Process):
         # The line is nudged, the same way whichever its direction, off any centres and nodes that it runs through.
         self._line = np.array(keys.line) - mesh.origin + 1e-7 * np.sqrt(mesh.area.min()) * np.array([1, 0.618])
         first, second = mesh.edge_faces.T
-        beyond = np.where(second[:, None] < 0, mesh.midpoint + 1e-3 * mesh.reach[:, 0], mesh.centre[second])
+        beyond = np.where(second[:, None] < 0, mesh.midpoint + 1e-3 * mesh.to_midpoint[:, 0], mesh.centre[second])
         if surface and keys.on in ("all", "overland"):
-            passages = surface.passages
-            target = np.where(passages.ends[:, 1:] < 0, beyond[passages.edge], mesh.centre[passages.ends[:, 1]])
-            self._count(keys.known_as, mesh.centre[passages.ends[:, 0]], target, [Parts(surface.flow)], True)
+            connections = surface.connections
+            target = np.where(
+                connections.ends[:, 1:] < 0, beyond[connections.edge], mesh.centre[connections.ends[:, 1]]
+            )
+            self._count(keys.known_as, mesh.centre[connections.ends[:, 0]], target, [Parts(surface.flow)], True)
             self._count(keys.known_as, beyond, mesh.centre[first], [Parts(surface.edge_inflow)], True)
         if ground and keys.on in ("all", "subsurface"):
             self._count(keys.known_as, mesh.centre[first], beyond, ground.through_edges(), False)
         if channels and keys.on in ("all", "channel"):
-            start, end = channels.network.midpoint[channels.ties["own"]], channels.ties["to"]
-            lateral = np.isin(channels.ties["law"], (Tie.WEIR, Tie.SOAK, Tie.BANK))[:, None] & (keys.on == "channel")
+            start, end = channels.network.midpoint[channels.connections["own"]], channels.connections["to"]
+            lateral = np.isin(channels.connections["law"], (Law.WEIR, Law.INTAKE, Law.BANK))[:, None] & (
+                keys.on == "channel"
+            )
             self._count(keys.known_as, start, np.where(lateral, start, end), [Parts(channels.flow)], True)
         if not self.flows:
             raise keys.fault("line", f'crosses no flow path of the mesh, with on = "{keys.on}"')

@@ -16,7 +16,7 @@ from pyihm.mesh.layers import Layers
 from pyihm.mesh.terrain import Terrain
 from pyihm.output.fields import read_last_frame
 from pyihm.output.probes import place_probes
-from pyihm.processes.atmosphere.forcing import Sky
+from pyihm.processes.atmosphere.forcing import Atmosphere
 from pyihm.processes.atmosphere.vegetation import Vegetation
 from pyihm.processes.boundaries import select_patches
 from pyihm.processes.gauges import Gauge
@@ -29,7 +29,7 @@ from pyihm.processes.soil.richards import RichardsFlow
 from pyihm.processes.soil.soils import Soils
 from pyihm.processes.soil.sources import AddedSource, VolumeSource
 from pyihm.processes.structures.inflows import Inflow
-from pyihm.processes.surface.connections import Passages
+from pyihm.processes.surface.connections import Connections
 from pyihm.processes.surface.overland import OverlandFlow
 from pyihm.processes.wells.well import Well
 from pyihm.solvers.elimination import plan_elimination, standing_alone
@@ -159,17 +159,17 @@ class Assembly:
         vegetation = attempt(lambda: Vegetation(case.vegetation, terrain.face_places))
         patches = select_patches(case.boundary, "overland", terrain.edge_places(mesh.outer_edges), problems)
         cut = self.network.edges if self.network else np.empty(0, dtype=np.intp)
-        passages = attempt(
-            lambda: case.surface and Passages(terrain, case.surface, patches, self.parameters.get("manning"), cut)
+        connections = attempt(
+            lambda: case.surface and Connections(terrain, case.surface, patches, self.parameters.get("manning"), cut)
         )
         self.layers: Layers | None = attempt(lambda: case.subsurface and Layers(terrain, case.subsurface))
         layers = self.layers
         boundaries = SoilBoundaries(layers, case.boundary, problems) if layers else None
         soils = attempt(lambda: Soils(case.soil, layers.cell_places, problems, case.label("soil"))) if layers else None
         self.probes = place_probes(case, terrain, layers, self.network.places if self.network else None, problems)
-        if passages:
-            self.parameters.setdefault("manning", passages.manning[0])
-            if self.network and len(pits := passages.pits):
+        if connections:
+            self.parameters.setdefault("manning", connections.manning[0])
+            if self.network and len(pits := connections.pits):
                 where = terrain.face_places.describe(pits[0])
                 warn(
                     case.label("mesh"),
@@ -184,7 +184,7 @@ class Assembly:
         if "infiltration" in case and ("subsurface" in case or "surface" not in case):
             raise AlreadyReported
 
-        pairs = passages.pairs if passages else mesh.edge_faces[: mesh.inner_edges]
+        pairs = connections.pairs if connections else mesh.edge_faces[: mesh.inner_edges]
         slots = layers.count + (case.subsurface.model == "two-layer") if layers else int("infiltration" in case)
         work = mesh.faces * (slots + SURFACE_CELL_WEIGHT * ("surface" in case))
         layout = Layout(mesh.faces, max(slots + ("surface" in case), 1), len(pairs), choose_threads(threads, work))
@@ -194,20 +194,24 @@ class Assembly:
                 exposed = ~boundaries.held_ends[:, 0] if boundaries else ~exposed
                 if case.surface and case.surface.impervious:
                     exposed &= ~case.surface.impervious.holds(terrain.face_places)
-        surface = attempt(lambda: OverlandFlow(layout, passages, case.surface, patches, exposed)) if passages else None
-        sky = Sky(layout, terrain, case, vegetation)
+        surface = (
+            attempt(lambda: OverlandFlow(layout, connections, case.surface, patches, exposed)) if connections else None
+        )
+        atmosphere = Atmosphere(layout, terrain, case, vegetation)
         ground = (
-            attempt(lambda: self._ground(layout, soils, boundaries, sky, exposed, vegetation))
+            attempt(lambda: self._ground(layout, soils, boundaries, atmosphere, exposed, vegetation))
             if soils and boundaries
             else None
         )
-        intake = attempt(lambda: case.infiltration and IntakeFlow(layout, terrain, case.infiltration, sky, exposed))
+        intake = attempt(
+            lambda: case.infiltration and IntakeFlow(layout, terrain, case.infiltration, atmosphere, exposed)
+        )
         if any(part is None and name in case for name, part in zip(_DOMAINS, (surface, ground, intake))):
             raise AlreadyReported
-        channels = attempt(lambda: self._channels(layout, sky.tail_size, ground or intake))
+        channels = attempt(lambda: self._channels(layout, atmosphere.tail_size, ground or intake))
 
         builders: list[Callable[[], Process]] = [
-            partial(Evapotranspiration, layout, sky, vegetation, ground, case, exposed)
+            partial(Evapotranspiration, layout, atmosphere, vegetation, ground, case, exposed)
         ]
         if ground:
             builders.append(partial(AddedSource, ground))
@@ -216,18 +220,24 @@ class Assembly:
         builders += [partial(Inflow, layout, terrain, channels, keys) for keys in case.inflow]
         builders += [partial(Gauge, mesh, surface, ground, channels, keys) for keys in case.gauge]
         processes = [
-            process for process in (sky, surface, ground, intake, channels, *map(attempt, builders)) if process
+            process for process in (atmosphere, surface, ground, intake, channels, *map(attempt, builders)) if process
         ]
         if problems.messages:
             raise AlreadyReported
-        self._join(layout, processes, pairs, sky.tail_size)
+        self._join(layout, processes, pairs, atmosphere.tail_size)
 
     def _ground(
-        self, layout: Layout, soils: Soils, boundaries: SoilBoundaries, sky: Sky, exposed: Mask, vegetation: Vegetation
+        self,
+        layout: Layout,
+        soils: Soils,
+        boundaries: SoilBoundaries,
+        atmosphere: Atmosphere,
+        exposed: Mask,
+        vegetation: Vegetation,
     ) -> GroundFlow:
         if self._case.subsurface.model == "richards":
-            return RichardsFlow(layout, soils, boundaries, sky, self._case, exposed)
-        return AquiferFlow(layout, soils, boundaries, sky, self._case, exposed, vegetation)
+            return RichardsFlow(layout, soils, boundaries, atmosphere, self._case, exposed)
+        return AquiferFlow(layout, soils, boundaries, atmosphere, self._case, exposed, vegetation)
 
     def _channels(self, layout: Layout, first: int, ground: GroundFlow | IntakeFlow | None) -> "ChannelFlow | None":
         if (network := self.network) is None:

@@ -26,7 +26,7 @@ class Terminated(SystemExit):
         return "terminated"
 
 
-class Keeper:
+class Checkpointer:
     """Taking a checkpoint only reads the simulation, so the results cannot depend on when that happens."""
 
     def __init__(self, simulation: Simulation, folder: ResultsFolder, digest: Mapping[str, str], calls: Schedule):
@@ -60,7 +60,7 @@ class Keeper:
         if stored.shape != here.shape or not np.allclose(stored, here, 0, 1e-6):
             raise CaseError(f"cannot resume from {self._path}: its mesh differs; use the installation that wrote it")
         simulation.recorder.reopen(self._folder, checkpoint.entry("files", system))
-        simulation.take_up(lambda name, default: checkpoint.entry(name, simulation.system, default))
+        simulation.resume(lambda name, default: checkpoint.entry(name, simulation.system, default))
         self._calls.done = checkpoint.entry("calls", system, 0)
 
     def _plan_next(self) -> None:
@@ -70,7 +70,7 @@ class Keeper:
 
     def write(self) -> None:
         content = {"case": self._digest, "faces": self._numbering(), "files": self._folder.mark()}
-        content |= {"calls": self._calls.done, **self._simulation.hand_over()}
+        content |= {"calls": self._calls.done, **self._simulation.checkpoint_entries()}
         write_checkpoint(self._path, content, self._simulation.system)
         self._plan_next()
 

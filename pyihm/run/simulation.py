@@ -102,7 +102,7 @@ class Simulation:
 
         def read(name: str, time: float, u: Floats) -> Floats:
             unknown = np.full(len(system.may_jump), np.nan)  # the user's integrator keeps no totals
-            state = system.snapshot(time, u, system.engine.hold(u)[0], unknown, unknown)
+            state = system.snapshot(time, u, system.engine.storage(u)[0], unknown, unknown)
             return assembly.for_user(name, system.read([name], state)[name])
 
         return Ode(system, y0, self.case.solver.tolerance, self.end_time, read)
@@ -191,7 +191,7 @@ class Simulation:
             )
         return changes
 
-    def settle(self) -> None:
+    def solve_steady_state(self) -> None:
         """Solve a steady case for its present inputs."""
         if not self._solved:
             with self._timed():
@@ -254,7 +254,7 @@ class Simulation:
             self.system.inputs[name].given = values
         self.system.forget_forcing()
 
-    def hand_over(self) -> dict[str, Any]:
+    def checkpoint_entries(self) -> dict[str, Any]:
         """All that another process needs to go on from here. To add to it, extend a part's `_STATE`."""
         return {
             "parameters": dict(self.assembly.parameters),
@@ -267,9 +267,9 @@ class Simulation:
             "clock": {"seconds": self.seconds + (clock.perf_counter() - self._began if self._began else 0.0)},
         }
 
-    def take_up(self, stored: Callable[[str, Any], Any]) -> None:
-        """Go on from a `hand_over`, whose parts are `stored(name, default)`. Entries that it lacks stay as they are."""
-        fresh = self.hand_over()
+    def resume(self, stored: Callable[[str, Any], Any]) -> None:
+        """Go on from a `checkpoint_entries`, whose parts are `stored(name, default)`. Entries that it lacks stay as they are."""
+        fresh = self.checkpoint_entries()
 
         def part(name: str) -> dict[str, Any]:
             found = stored(name, {})

@@ -81,8 +81,8 @@ class Bdf(Integrator):
                     self._points, self._slopes, self._owed = self._points[-1:], [], self._owed[-1:]
                 return
             self.effort.rejected_steps += 1
-        blame = self._newton.misfit() if self._errors is None else np.multiply(*self._errors)
-        raise system.failure(now.time, f"no step succeeds, down to {time - now.time:.3g} s", blame)
+        error = self._newton.misfit() if self._errors is None else np.multiply(*self._errors)
+        raise system.failure(now.time, f"no step succeeds, down to {time - now.time:.3g} s", error)
 
     def _begin(self, stop: float) -> None:
         """Take the slopes and the rates just after the jump."""
@@ -105,13 +105,13 @@ class Bdf(Integrator):
             return Step(now.u, now.water, size, self._owed[-1], crossed), now.totals
         before = self._points[-2]
         ratio = size / (now.time - before.time)
-        reach = ratio**2 / (1 + 2 * ratio)
-        history = self._shifted(now.water, reach, now.water, before.water)
-        totals = now.totals + reach * (now.totals - before.totals)
-        if not self.system.repay(history, totals, now.totals):
+        extrapolation = ratio**2 / (1 + 2 * ratio)
+        history = self._shifted(now.water, extrapolation, now.water, before.water)
+        totals = now.totals + extrapolation * (now.totals - before.totals)
+        if not self.system.correct_negative_storage(history, totals, now.totals):
             return None
-        owed = self._owed[-1] + reach * (self._owed[-1] - self._owed[-2])
-        return Step(now.u, history, size * (1 + ratio) / (1 + 2 * ratio), owed, crossed), totals
+        mass_residual = self._owed[-1] + extrapolation * (self._owed[-1] - self._owed[-2])
+        return Step(now.u, history, size * (1 + ratio) / (1 + 2 * ratio), mass_residual, crossed), totals
 
     def _attempt(self, time: float, failures: int) -> bool:
         system, size = self.system, time - self.now.time
@@ -132,7 +132,7 @@ class Bdf(Integrator):
             last_size = self.now.time - self._points[-2].time
             expected = self._shifted(expected, size / last_size, expected, self._slopes[-2])
         guess = step.start if first else self._predict(step, expected, size / last_size)
-        guess = system.engine.foresee(guess, step.history, step.gamma)
+        guess = system.engine.presolve(guess, step.history, step.gamma)
         solution = self._newton.solve(step, guess, self.tolerance, PATIENCE << failures)
         self._errors = None
         if solution is None:
@@ -223,5 +223,5 @@ class Bdf(Integrator):
         # The rates just after a jump may be far off the curve that follows, so no parabola goes through them.
         self._since_jump = 1 if first else self._since_jump + 1
         self._points = [*self._points[-2:], state]
-        self._slopes, self._owed = [self._slopes[-1], slope], [self._owed[-1], solution.owed]
+        self._slopes, self._owed = [self._slopes[-1], slope], [self._owed[-1], solution.mass_residual]
         self.span = Span(system, self._points if self._since_jump > 2 else self._points[-2:], after_jump=first)

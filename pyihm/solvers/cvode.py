@@ -162,7 +162,7 @@ class Cvode(Integrator):
             self.effort.rejected_steps += 1
             self._forget()
         cause = outcome.rstrip(".") if isinstance(outcome, str) else "its step vanished"
-        raise system.failure(now.time, f"CVODE gave up ({cause}); the bdf integrator may succeed", self.unrest())
+        raise system.failure(now.time, f"CVODE gave up ({cause}); the bdf integrator may succeed", self.scaled_inflow())
 
     def _finish(self, middle_u: Floats, time: float, u: Floats, at_jump: bool) -> None:
         start = self._start

@@ -77,8 +77,8 @@ class Span:
         # Cells that the parabola overfills or overdraws stop at their limits; those still free make up the difference.
         motion = np.abs(end.water - before.water)
         for attempt in range(9):
-            engine.invert(target, low, high, 1e-15, u)
-            water = engine.hold(u)[0]
+            engine.invert_storage(target, low, high, 1e-15, u)
+            water = engine.storage(u)[0]
             state = system.snapshot(time, u, water, totals, rates)
             missing = stored - state.stored
             if np.abs(missing).max() <= 1e-12 * totals[system.crossed] + 1e-15 * np.abs(water).sum():
@@ -87,7 +87,7 @@ class Span:
             for store, amount in zip(system.stores, missing):
                 if attempt >= 3 and store.never_negative and amount < 0:  # the parabola dips below both ends
                     system.part(low, store)[:], system.part(motion, store)[:] = 0.0, np.inf
-                room = np.abs(system.part(engine.hold(high if amount > 0 else low)[0] - water, store))
+                room = np.abs(system.part(engine.storage(high if amount > 0 else low)[0] - water, store))
                 room = np.minimum(room, system.part(motion, store))
                 if room.sum() > 0:
                     system.part(target, store)[:] += amount * room / room.sum()

@@ -1,4 +1,4 @@
-"""The order in which the unknowns of the tail are eliminated, and the ties that this adds."""
+"""The order in which the unknowns of the tail are eliminated, and the all_links that this adds."""
 
 from heapq import heapify, heappop, heappush
 from itertools import combinations
@@ -16,11 +16,11 @@ def standing_alone(count: int) -> Elimination:
 
 
 def plan_elimination(links: Integers, count: int) -> Elimination:
-    """Always take an unknown with the fewest neighbours left. A tree then gains no ties."""
+    """Always take an unknown with the fewest neighbours left. A tree then gains no all_links."""
     sides: list[dict[int, int]] = [{} for _ in range(count)]  # by the neighbour that each leads to
-    for tie, (first, second) in enumerate(links.tolist()):
-        sides[first][second], sides[second][first] = 2 * tie, 2 * tie + 1
-    waiting, ties = [(len(around), at) for at, around in enumerate(sides)], len(links)
+    for link, (first, second) in enumerate(links.tolist()):
+        sides[first][second], sides[second][first] = 2 * link, 2 * link + 1
+    waiting, all_links = [(len(around), at) for at, around in enumerate(sides)], len(links)
     heapify(waiting)
     order: dict[int, None] = {}
     plan: dict[str, list[int]] = {"start": [0], "later": [], "side": [], "bypass": []}
@@ -34,8 +34,8 @@ def plan_elimination(links: Integers, count: int) -> Elimination:
         plan["start"].append(len(plan["later"]))
         for first, second in combinations(around, 2):
             if second not in sides[first]:
-                sides[first][second], sides[second][first] = 2 * ties, 2 * ties + 1
-                ties += 1
+                sides[first][second], sides[second][first] = 2 * all_links, 2 * all_links + 1
+                all_links += 1
             plan["bypass"].append(sides[first][second])
         for neighbour in around:
             del sides[neighbour][at]

@@ -64,7 +64,7 @@ class Integrator(ABC):
         self._stall_mark = work["stall_mark"]
         vars(self.effort).update({name: work[name] for name in vars(self.effort)})
 
-    def unrest(self) -> Floats:
+    def scaled_inflow(self) -> Floats:
         """How fast each cell's water changes at the state last evaluated, on the scale of its errors."""
         return self.system.engine.inflow / self.system.scale
 
@@ -79,4 +79,6 @@ class Integrator(ABC):
             time = self.now.time
             covered, self._stall_mark = time - self._stall_mark, time
             if 0 <= covered < min(STALL_SHARE * min(self.duration, 100 * time), 1.0):
-                raise self.system.failure(time, f"the last {STALL_STEPS} steps covered {covered:.3g} s", self.unrest())
+                raise self.system.failure(
+                    time, f"the last {STALL_STEPS} steps covered {covered:.3g} s", self.scaled_inflow()
+                )

@@ -18,9 +18,9 @@ HEAD_ROUNDING = 1e-11
 # What the budget may miss, as shares of the water that has crossed the boundaries and of that stored.
 BUDGET_SHARE, STORAGE_ROUNDING = 1e-11, 1e-16
 # The budget is closed by scaling the step's change of state, if by no more than the first of these shares; or the
-# second, for a debt below SLIGHT_DEBT of the error that the step may make in that store, and below the tolerance
+# second, for a residual below SLIGHT_RESIDUAL of the error that the step may make in that store, and below the tolerance
 # times the water that crosses the boundaries in the step. So water at rest stays so.
-LARGEST_SCALING, LARGEST_SLIGHT_SCALING, SLIGHT_DEBT = 5e-3, 0.1, 2e-3
+LARGEST_SCALING, LARGEST_SLIGHT_SCALING, SLIGHT_RESIDUAL = 5e-3, 0.1, 2e-3
 FILM = 1e-2  # m: in shallower water, rounding moves less than it does in a head
 MOST_ITERATIONS = 60
 CYCLE_BREAKING = 0.85  # an iterate must be this far below the residual's recent high, or it could go round for ever
@@ -46,7 +46,7 @@ class Step:
     start: Floats  # the state before it
     history: Floats
     gamma: float
-    owed: Floats  # [store], m3 that earlier steps left unaccounted for
+    mass_residual: Floats  # [store], m3 that earlier steps left unaccounted for
     crossed: float  # m3 through the boundaries so far
 
 
@@ -55,7 +55,7 @@ class Solution:
     u: Floats
     water: Floats
     rates: Floats
-    owed: Floats
+    mass_residual: Floats
     weight: Floats  # of errors in u, for a tolerance of 1
     iterations: int
 
@@ -71,7 +71,7 @@ class Newton:
         self._pace = PICARD_PATIENCE if method.picard else 1
         self._never_negative = np.array([store.never_negative for store in system.stores], dtype=float)
         self._least_scales = [float(np.sum(store.scale)) * store.dry_share for store in system.stores]  # m3
-        self.still: Mask | None = None  # unknowns that are not to move, and whose equations are left out
+        self.frozen: Mask | None = None  # unknowns that are not to move, and whose equations are left out
 
     def solve(self, step: Step, u: Floats, tolerance: float, patience: int) -> Solution | None:
         """From the guess u. On success the engine is left linearised at the solution."""
@@ -87,7 +87,7 @@ class Newton:
         for iteration in range(1, pace * MOST_ITERATIONS + 1):
             if not math.isfinite(lengths[-1]):
                 return
-            self.system.factor(u, step.gamma, self.still)
+            self.system.factor(u, step.gamma, self.frozen)
             rough = ROUGH_AT_FIRST if iteration <= 2 else ROUGH_LATER
             count, _ = self._gmres.solve(self._residual, LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS, rough, self._change)
             self.effort.newton_iterations += 1
@@ -108,15 +108,15 @@ class Newton:
     def _measure(self, u: Floats, step: Step, exact: bool = False) -> float:
         self.engine.evaluate(u, exact, self._method.picard)
         length = self.engine.residual(step.history, step.gamma, self._row_weight, self._residual)
-        if self.still is None:
+        if self.frozen is None:
             return length
-        self._residual[self.still] = 0.0
+        self._residual[self.frozen] = 0.0
         return float(np.sqrt(np.square(self._residual * self._row_weight).sum()))
 
     def _search_line(self, u: Floats, step: Step, ceiling: float) -> tuple[Floats, float]:
         """Shorten the update until the residual is below its recent high. It may rise on the way past a kink."""
-        if self.still is not None:
-            self._change[self.still] = 0.0
+        if self.frozen is not None:
+            self._change[self.frozen] = 0.0
         for share in (1.0, 0.5, 0.2, 0.05):
             trial = self.engine.update(u, self._change, share * self._method.relaxation)
             length = self._measure(trial, step)
@@ -128,7 +128,7 @@ class Newton:
         """Whether the last residual is small beside the error that the step may make."""
         engine, gamma = self.engine, step.gamma
         size, worst = self.system.norms.misfit(
-            self._residual, engine.water, engine.leak, tolerance / gamma, HEAD_ROUNDING / gamma
+            self._residual, engine.water, engine.flux_diagonal, tolerance / gamma, HEAD_ROUNDING / gamma
         )
         return size <= MEAN_SHARE and worst <= WORST_SHARE
 
@@ -143,20 +143,20 @@ class Newton:
             if norms.error_size(self._change, weight) > MEAN_SHARE * tolerance:
                 return None
         rates = system.rates()
-        owed = step.owed + step.gamma * norms.by_store(self._residual)
+        mass_residual = step.mass_residual + step.gamma * norms.by_store(self._residual)
         allowed = BUDGET_SHARE * (step.crossed + step.gamma * rates.item(system.crossed))
         allowed += STORAGE_ROUNDING * sum(map(abs, norms.by_store(engine.water).tolist()))
-        solution = Solution(u, engine.water.copy(), rates, owed, weight, 0)
+        solution = Solution(u, engine.water.copy(), rates, mass_residual, weight, 0)
         if self._close_budget(solution, step, allowed, tolerance):
             return solution
-        # A dry or incompressible store has no room for an old debt; it is enough that the step adds none.
-        added = min(np.abs(solution.owed).max(), np.abs(owed - step.owed).max())
+        # A dry or incompressible store has no room for an old residual; it is enough that the step adds none.
+        added = min(np.abs(solution.mass_residual).max(), np.abs(mass_residual - step.mass_residual).max())
         rounding = allowed + self._rounding(u) if stalled else 0.01 * allowed
         return solution if added <= rounding else None
 
     def _rounding(self, u: Floats) -> float:
         """m3 that the rounding of heads can move. A nearly dry surface leaks hugely, but its depth has no datum."""
-        leak = self.engine.leak.copy()
+        leak = self.engine.flux_diagonal.copy()
         for store in self.system.stores:
             if store.never_negative:
                 self.system.part(leak, store)[:] *= np.minimum(self.system.part(u, store) / FILM, 1.0)
@@ -167,24 +167,29 @@ class Newton:
 
         This costs far less than the iterations that would take the residual to rounding error.
         """
-        norms, capacity, owed = self.system.norms, self.engine.capacity, solution.owed.tolist()
-        if all(abs(debt) <= allowed for debt in owed):
+        norms, capacity, mass_residual = self.system.norms, self.engine.capacity, solution.mass_residual.tolist()
+        if all(abs(residual) <= allowed for residual in mass_residual):
             return True
         motion = norms.motion(solution.u, step.start, self._never_negative)
         crossing = step.gamma * solution.rates.item(self.system.crossed)
         for _ in range(3):
             shares = []
-            for debt, room, scale in zip(owed, norms.dot_by_store(capacity, motion).tolist(), self._least_scales):
-                slight = min(LARGEST_SLIGHT_SCALING * room, SLIGHT_DEBT * tolerance * scale, tolerance * crossing)
-                payable = 0.1 * allowed < abs(debt) <= max(LARGEST_SCALING * room, slight)
-                if not (payable or abs(debt) <= allowed):
+            for residual, room, scale in zip(
+                mass_residual, norms.dot_by_store(capacity, motion).tolist(), self._least_scales
+            ):
+                slight = min(LARGEST_SLIGHT_SCALING * room, SLIGHT_RESIDUAL * tolerance * scale, tolerance * crossing)
+                scalable = 0.1 * allowed < abs(residual) <= max(LARGEST_SCALING * room, slight)
+                if not (scalable or abs(residual) <= allowed):
                     return False
-                shares.append(debt / room if payable else 0.0)
+                shares.append(residual / room if scalable else 0.0)
             solution.u = norms.add_by_store(solution.u, np.array(shares), motion)
-            water, capacity = self.engine.hold(solution.u)
-            solution.owed, solution.water = solution.owed - norms.by_store(water, solution.water), water
-            owed = solution.owed.tolist()
-            if all(abs(debt) <= allowed for debt in owed):
+            water, capacity = self.engine.storage(solution.u)
+            solution.mass_residual, solution.water = (
+                solution.mass_residual - norms.by_store(water, solution.water),
+                water,
+            )
+            mass_residual = solution.mass_residual.tolist()
+            if all(abs(residual) <= allowed for residual in mass_residual):
                 return True
         return False
 

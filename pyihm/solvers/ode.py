@@ -19,7 +19,7 @@ class Ode:
     """dy/dt = rhs(t, y), for your own integrator. Get one from `Model.ode()`.
 
     The callbacks have the arguments that scikit-sundae passes. Use a Krylov solver with `jac_times_vec`: a lagged
-    direct Jacobian can be far off and still report success. Stop and restart at each of `breakpoints`.
+    direct Jacobian can be far off and frozen report success. Stop and restart at each of `breakpoints`.
 
     Attributes:
         y0: Depths and pressure heads (m) at the model's present time, in an order of its own; see `field`.
@@ -62,7 +62,7 @@ class Ode:
         """dy/dt times the derivative of the capacity, which comes from a difference within each cell."""
         if self._bend is None:
             step = 1e-6 * np.abs(self._y) + 1e-14
-            above, below = (self._engine.hold(self._y + sign * step)[1] for sign in (1, -1))
+            above, below = (self._engine.storage(self._y + sign * step)[1] for sign in (1, -1))
             self._bend = self._slope * (above - below) / (2 * step) * (self._y != 0)
         return self._bend
 
@@ -76,7 +76,7 @@ class Ode:
         self._linearise(t, y)
         self.products += 1
         v = np.array(v, dtype=float)
-        self._engine.tangent(v, self._work)
+        self._engine.jacobian_product(v, self._work)
         out[:] = (self._work - self._storage_term() * v) / self._capacity
 
     def precondition(

@@ -13,7 +13,7 @@ TIGHTENING = 0.1
 
 
 class Split(Newton):
-    """One half is held still while Newton, or Picard, works on the other."""
+    """One half is frozen while Newton, or Picard, works on the other."""
 
     def __init__(self, system: System, effort: Effort, method: Method) -> None:
         super().__init__(system, effort, method)
@@ -21,15 +21,15 @@ class Split(Newton):
         for store in system.stores:
             system.part(self._soil, store)[:] = store.name == "subsurface"  # type: ignore[arg-type]
 
-    def _solve_half(self, step: Step, u: Floats, still: Mask, tolerance: float, patience: int) -> Floats | None:
-        self.still = still
+    def _solve_half(self, step: Step, u: Floats, frozen: Mask, tolerance: float, patience: int) -> Floats | None:
+        self.frozen = frozen
         try:
             for iterate, _ in self.iterates(step, u, patience):
                 if self.is_close(step, tolerance):
                     return iterate
             return None
         finally:
-            self.still = None
+            self.frozen = None
 
 
 class Iterative(Split):
@@ -37,8 +37,8 @@ class Iterative(Split):
 
     def solve(self, step: Step, u: Floats, tolerance: float, patience: int) -> Solution | None:
         for sweep in range(1, MOST_SWEEPS + 1):
-            for still in (self._soil, ~self._soil):
-                half = self._solve_half(step, u, still, tolerance * TIGHTENING ** min(sweep, 4), patience)
+            for frozen in (self._soil, ~self._soil):
+                half = self._solve_half(step, u, frozen, tolerance * TIGHTENING ** min(sweep, 4), patience)
                 if half is None:
                     return None
                 u = half

@@ -21,12 +21,12 @@ def solve_steady(system: System, state: Snapshot, tolerance: float, effort: Effo
     """The steady state under the forcing at 0 s, from the first guess `state`."""
     newton, first = Newton(system, effort, method), effort.steps + effort.rejected_steps
     system.force(np.nextafter(0.0, 1.0))
-    u, water, owed = state.u, state.water, np.zeros(len(system.stores))
+    u, water, mass_residual = state.u, state.water, np.zeros(len(system.stores))
     size, elapsed, accuracy = FIRST_STEP, 0.0, max(TRAVEL_TOLERANCE, tolerance)
     while effort.steps + effort.rejected_steps < first + MOST_STEPS and 1e-9 < size < LONGEST_STEP:
         if np.abs(u).max() > RUNAWAY_HEAD:
             break
-        solution = newton.solve(Step(u, water, size, owed, 0.0), u, accuracy, PATIENCE)
+        solution = newton.solve(Step(u, water, size, mass_residual, 0.0), u, accuracy, PATIENCE)
         if solution is None:
             effort.rejected_steps += 1
             size /= 5
@@ -37,7 +37,7 @@ def solve_steady(system: System, state: Snapshot, tolerance: float, effort: Effo
         moved = system.norms.error_size(solution.u - u, solution.weight)
         u, water = solution.u, solution.water
         # With water passing through, the past does not matter; without, every litre must be kept.
-        owed = solution.owed * (crossed == 0)
+        mass_residual = solution.mass_residual * (crossed == 0)
         settled = gained <= STORAGE_SHARE * crossed * size or (size >= LONG_STEP and moved < 1e-4 * tolerance)
         if settled and accuracy < tolerance and moved < 1e-3 * tolerance:
             return system.snapshot(0.0, u, water, state.totals, solution.rates)

@@ -20,7 +20,7 @@ from pyihm.system.budget import Accounts, Flow, Parts
 
 # Flows below this share of the stored water are lost in its rounding, and count as none.
 NEGLIGIBLE_CROSSING = 1e-7
-IMMOVABLE = 1e30  # 1/m: a capacity that no flow can fill
+FROZEN_CAPACITY = 1e30  # 1/m: a capacity that no flow can fill
 SUM_BLOCK = 2048  # unknowns
 
 
@@ -31,8 +31,8 @@ class Split(NamedTuple):
     tail: Floats
 
 
-class Handed(NamedTuple):
-    """[face], m3: what an extrapolation handed to the soil and to the air. `repay` takes some of it back."""
+class Transfers(NamedTuple):
+    """[face], m3: what an extrapolation handed to the soil and to the air. `correct_negative_storage` takes some of it back."""
 
     infiltrated: Floats
     evaporated: Floats
@@ -108,7 +108,7 @@ class Snapshot:
 class Process:
     """Adds terms to M and F. The defaults add nothing."""
 
-    overhead = False  # its forcing is the atmosphere's
+    atmospheric = False  # its forcing is the atmosphere's
 
     def __init__(self) -> None:
         self.terms: list[Term] = []
@@ -128,7 +128,7 @@ class Process:
     def force(self, time: float, source: Split) -> None:
         """Take the forcing at `time`, adding prescribed inflows to `source` in m3/s."""
 
-    def repay(self, water: Split, handed: Handed) -> bool:
+    def correct_negative_storage(self, water: Split, transfers: Transfers) -> bool:
         """Move water within an extrapolated `water`, so that no store is overdrawn. False if that cannot be done."""
         return True
 
@@ -166,8 +166,8 @@ class System:
         self.breakpoints = np.unique(np.concatenate([np.empty(0), *(f.breakpoints for f in forcings)]))
         self.varies = any(f.varies for f in forcings)
         self.boundaries_vary = any(
-            entry.field.varies for p in processes if not p.overhead for entry in p.inputs.values()
-        ) or any(field.varies for p in processes if not p.overhead for field in p.forcings)
+            entry.field.varies for p in processes if not p.atmospheric for entry in p.inputs.values()
+        ) or any(field.varies for p in processes if not p.atmospheric for field in p.forcings)
         self.unforeseeable = any(f.unforeseeable for f in forcings)
         self.longest_step = min(f.longest_step for f in forcings)
         self._forced: float | None = None
@@ -214,7 +214,7 @@ class System:
 
     def begin_from(self, u: Floats) -> None:
         """Take u as the state at 0 s."""
-        self.initial_u, self.initial_water = u, self.engine.hold(u)[0]
+        self.initial_u, self.initial_water = u, self.engine.storage(u)[0]
         self.initial_storage = self.norms.by_store(self.initial_water)
 
     def part(self, values: Floats, store: Store) -> Floats:
@@ -268,7 +268,7 @@ class System:
 
     def assimilate(self, state: Snapshot, u: Floats) -> Snapshot:
         """The same moment with other heads and depths. The water that this takes is entered in the budget."""
-        water, totals = self.engine.hold(u)[0], state.totals.copy()
+        water, totals = self.engine.storage(u)[0], state.totals.copy()
         totals[self.flow_keys.index(("assimilated", ""))] -= (water - state.water).sum()
         totals[self.crossed] += np.abs(water - state.water).sum()
         return self.snapshot(state.time, u, water, totals, state.rates)
@@ -277,16 +277,16 @@ class System:
         """m3 out of the domain by all flows of one kind."""
         return float(sum(totals[index] for index, key in enumerate(self.flow_keys) if key[0] == kind))
 
-    def repay(self, water: Floats, totals: Floats, before: Floats) -> bool:
+    def correct_negative_storage(self, water: Floats, totals: Floats, before: Floats) -> bool:
         """Mend `water` and `totals`, which are extrapolated from the totals `before`."""
         tallies = self.tallies.get("infiltration"), self.tallies["evapotranspiration"]
-        handed = Handed(*(totals[at] - before[at] if at else np.zeros(self.layout.faces) for at in tallies))
-        extrapolated, split = [part.copy() for part in handed], self.layout.split(water)
-        if not all(process.repay(split, handed) for process in self.processes):
+        transfers = Transfers(*(totals[at] - before[at] if at else np.zeros(self.layout.faces) for at in tallies))
+        extrapolated, split = [part.copy() for part in transfers], self.layout.split(water)
+        if not all(process.correct_negative_storage(split, transfers) for process in self.processes):
             return False
         if tallies[0]:
-            totals[tallies[0]] += handed.infiltrated - extrapolated[0]
-        if (returned := handed.evaporated - extrapolated[1]).any():
+            totals[tallies[0]] += transfers.infiltrated - extrapolated[0]
+        if (returned := transfers.evaporated - extrapolated[1]).any():
             totals[tallies[1]] += returned
             totals[self.flow_keys.index(("evapotranspiration", ""))] += returned.sum()
         return True
@@ -306,18 +306,18 @@ class System:
     def saturated(self, u: Floats) -> Mask:
         return (u >= 0) & (self._per_head_scale > 0)
 
-    def factor(self, u: Floats, gamma: float, still: Mask | None = None) -> None:
-        """Set up Newton's matrix at u, the state last evaluated. Unknowns that are `still` cannot move."""
-        if still is None:
+    def factor(self, u: Floats, gamma: float, frozen: Mask | None = None) -> None:
+        """Set up Newton's matrix at u, the state last evaluated. Unknowns that are `frozen` cannot move."""
+        if frozen is None:
             self.engine.factor(gamma, self._least_capacity, u)
         else:
-            self.engine.factor(gamma, np.where(still, IMMOVABLE * self.scale, self._least_capacity * (u < 0)))
+            self.engine.factor(gamma, np.where(frozen, FROZEN_CAPACITY * self.scale, self._least_capacity * (u < 0)))
 
-    def failure(self, time: float, cause: str, blame: Floats) -> SolverError:
-        """An error that names the cell with the most blame."""
-        blame = np.nan_to_num(np.abs(blame), nan=np.inf)
-        store = max(self.stores, key=lambda store: self.part(blame, store).max())
-        place = store.places.describe(int(self.part(blame, store).argmax()))
+    def failure(self, time: float, cause: str, error: Floats) -> SolverError:
+        """An error that names the cell with the most error."""
+        error = np.nan_to_num(np.abs(error), nan=np.inf)
+        store = max(self.stores, key=lambda store: self.part(error, store).max())
+        place = store.places.describe(int(self.part(error, store).argmax()))
         return SolverError(
             f"the solver failed at t = {time:.9g} s: {cause}. The worst is the {store.name} cell at {place}"
         )

@@ -133,7 +133,7 @@ def check_derivatives(case, spread, seed, wet=None):
 
     difference = (both(u + 1e-7 * v) - both(u - 1e-7 * v)) / 2e-7
     water, product = both(u)[0], np.empty_like(u)
-    engine.tangent(v, product)
+    engine.jacobian_product(v, product)
     assert np.all(np.abs(engine.capacity * v - difference[0]) <= 1e-5 * np.abs(difference[0]) + 1e-8 * water)
     for store in system.stores:
         exact, found = system.part(difference[1], store), system.part(product, store)
@@ -151,7 +151,7 @@ def test_an_evaluation_does_not_depend_on_those_before_it(model):
         product, solved = np.empty((2, len(u)))
         system.engine.evaluate(u)
         system.engine.evaluate(later, exact=False)
-        system.engine.tangent(v, product)
+        system.engine.jacobian_product(v, product)
         system.factor(later, 10.0)
         system.engine.precondition(v, solved)
         return np.concatenate([system.engine.inflow, product, solved, system.rates()])
@@ -167,8 +167,8 @@ def test_an_evaluation_does_not_depend_on_those_before_it(model):
 def test_canopy_and_snow_are_solved_before_newton_starts(gamma):
     system, random = pyihm.Model(watershed("quads", "two-layer"))._simulation.system, np.random.default_rng(2)
     engine, u = system.engine, random_state(system, 1.0, random)
-    history, residual = engine.hold(u * 10 ** random.uniform(-4, 1, len(u)))[0], np.empty_like(u)
-    engine.evaluate(engine.foresee(u, history, gamma))
+    history, residual = engine.storage(u * 10 ** random.uniform(-4, 1, len(u)))[0], np.empty_like(u)
+    engine.evaluate(engine.presolve(u, history, gamma))
     engine.residual(history, gamma, np.ones_like(u), residual)
     for store in system.stores[:2]:
         assert store.name in ("canopy", "snow")
@@ -196,7 +196,7 @@ def test_the_preconditioner_solves_a_network_with_loops_exactly():
     engine.evaluate(u)
     system.factor(u, gamma)
     engine.precondition(right, solved)
-    engine.tangent(solved, product)
+    engine.jacobian_product(solved, product)
     assert engine.capacity * solved / gamma - product == pytest.approx(right, abs=1e-7)
 
 

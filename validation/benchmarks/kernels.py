@@ -61,7 +61,11 @@ def main() -> None:
     engine, out = system.engine, np.empty_like(u)
     engine.evaluate(u)
     system.factor(u, 30.0)
-    operations = (lambda: engine.evaluate(u), lambda: engine.tangent(u, out), lambda: engine.precondition(u, out))
+    operations = (
+        lambda: engine.evaluate(u),
+        lambda: engine.jacobian_product(u, out),
+        lambda: engine.precondition(u, out),
+    )
     rows = []
     for (name, doubles), operation in zip(LEAST_TRAFFIC.items(), operations):
         taken, limit = 1e9 * best(operation) / cells, 1e9 * 8 * doubles / bandwidth

@@ -15,7 +15,7 @@ from pyihm.mesh.terrain import Terrain
 from pyihm.processes.atmosphere.vegetation import Vegetation
 from pyihm.processes.atmosphere.weather import Weather
 from pyihm.system.budget import Flow, Parts
-from pyihm.system.equations import Handed, Input, Layout, Process, Snapshot, Split, Store
+from pyihm.system.equations import Input, Layout, Process, Snapshot, Split, Store, Transfers
 
 # The error in canopy water or snow that a tolerance of 1 allows: metres, plus a multiple of the depth.
 COVER_SCALE, SCALE_PER_DEPTH = 1.0, 10.0
@@ -46,11 +46,11 @@ class _Covering:
         )
 
 
-class Sky(Process):
+class Atmosphere(Process):
     """It comes before the others, and keeps these up to date in m3/s: the `ground_demand` [face] of ponds and soil,
     the `root_demand` [face], and what is `landing` [value or change, face] on the ground."""
 
-    overhead = True
+    atmospheric = True
 
     def __init__(self, layout: Layout, terrain: Terrain, case: Section, vegetation: Vegetation) -> None:
         super().__init__()
@@ -134,16 +134,16 @@ class Sky(Process):
         for covering in self.coverings.values():
             source.tail[covering.slots] += covering.catch
 
-    def repay(self, water: Split, handed: Handed) -> bool:
-        """An overdraft is taken back from where the water went: the air for leaves, and the ground for snow."""
+    def correct_negative_storage(self, water: Split, transfers: Transfers) -> bool:
+        """An deficit is taken back from where the water went: the air for leaves, and the ground for snow."""
         for name, cover in self.coverings.items():
             if water.tail[cover.slots].min() >= 0:
                 continue
-            overdraft = np.minimum(water.tail[cover.slots], 0.0)
-            water.tail[cover.slots] -= overdraft
+            deficit = np.minimum(water.tail[cover.slots], 0.0)
+            water.tail[cover.slots] -= deficit
             if name == "canopy":
-                handed.evaporated[:] += overdraft
+                transfers.evaporated[:] += deficit
             else:
-                water.columns[:, 0] += overdraft
-                handed.infiltrated[:] += overdraft * self._onto_soil
+                water.columns[:, 0] += deficit
+                transfers.infiltrated[:] += deficit * self._onto_soil
         return True

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyihm._kernels.channels.channel import Channels, Tie
+from pyihm._kernels.channels.channel import Channels, Law
 from pyihm.arrays import Floats, Integers, Mask, dot
 from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
@@ -13,31 +13,31 @@ from pyihm.processes.boundaries import Patch
 from pyihm.processes.soil.conductances import apply_tensor
 from pyihm.processes.soil.ground import GroundFlow
 from pyihm.processes.soil.intake import IntakeFlow
-from pyihm.processes.surface.overland import DEPTH_SCALE, SCALE_PER_DEPTH, take_back
+from pyihm.processes.surface.overland import DEPTH_SCALE, SCALE_PER_DEPTH, fill_from_others
 from pyihm.system.budget import Flow, Parts
-from pyihm.system.equations import Handed, Layout, Process, Snapshot, Split, Store
+from pyihm.system.equations import Layout, Process, Snapshot, Split, Store, Transfers
 
-# A row for each tie: the kernel's Shape, with what it ties and, for gauges, where it leads.
+# A row for each connection: the kernel's Shape, with what it connections and, for gauges, where it leads.
 SHAPE = ("factor", "level", "foot", "height")
-TIE = np.dtype(
+CONNECTION = np.dtype(
     [
         *((name, float) for name in SHAPE),
         *((name, np.intp) for name in ("law", "own", "other", "cell")),
         ("to", float, 2),
     ]
 )
-SIDEWAYS = (Tie.WEIR, Tie.SOAK, Tie.BANK)
-OUTLETS = {"depth": Tie.DEPTH, "normal-depth": Tie.NORMAL_DEPTH, "critical-depth": Tie.CRITICAL_DEPTH}
+SIDEWAYS = (Law.WEIR, Law.INTAKE, Law.BANK)
+OUTLETS = {"depth": Law.DEPTH, "normal-depth": Law.NORMAL_DEPTH, "critical-depth": Law.CRITICAL_DEPTH}
 # A triangular section is this wide at its bottom (m), so that a dry one can store a first drop.
 NARROWEST = 1e-4
 
 
-def _ties(law: Tie, own: Integers, **columns: Floats | Integers | float) -> np.ndarray:
-    ties = np.zeros(len(own), TIE)
-    ties["law"], ties["own"], ties["other"] = law, own, -1
+def _connections(law: Law, own: Integers, **columns: Floats | Integers | float) -> np.ndarray:
+    connections = np.zeros(len(own), CONNECTION)
+    connections["law"], connections["own"], connections["other"] = law, own, -1
     for name, values in columns.items():
-        ties[name] = values
-    return ties
+        connections[name] = values
+    return connections
 
 
 class ChannelFlow(Process):
@@ -74,8 +74,11 @@ class ChannelFlow(Process):
             self._levels += [(patch, rows)] * (patch.type == "depth")
             leaving[patch.name] = np.arange(rows.start, rows.stop)
 
-        self.ties = np.concatenate(groups)
-        self._shape, self.flow = np.column_stack([self.ties[name] for name in SHAPE]), np.zeros(len(self.ties))
+        self.connections = np.concatenate(groups)
+        self._shape, self.flow = (
+            np.column_stack([self.connections[name] for name in SHAPE]),
+            np.zeros(len(self.connections)),
+        )
         for patch in patches:
             if patch.type == "inflow":
                 parts = Parts(self._supplied, network.end_segment[patch.chosen], -1.0)
@@ -97,10 +100,10 @@ class ChannelFlow(Process):
                 soil=ground.cells if ground else None,
                 first=first,
                 segment=np.column_stack(segment),
-                law=self.ties["law"],
-                own=self.ties["own"],
-                other=self.ties["other"],
-                cell=self.ties["cell"],
+                law=self.connections["law"],
+                own=self.connections["own"],
+                other=self.connections["other"],
+                cell=self.connections["cell"],
                 shape=self._shape,
                 flow=self.flow,
             )
@@ -113,8 +116,8 @@ class ChannelFlow(Process):
         ]
         self.variables = {"channel_depth": self._depth}
         self.fluxes = {"channel_discharge": self._discharge}
-        into_soil = np.flatnonzero(np.isin(self.ties["law"], (Tie.BANK, Tie.SOAK)))
-        own, cells = self.ties["own"][into_soil], self.ties["other"][into_soil]
+        into_soil = np.flatnonzero(np.isin(self.connections["law"], (Law.BANK, Law.INTAKE)))
+        own, cells = self.connections["own"][into_soil], self.connections["other"][into_soil]
         self.tallies = {"infiltration": [Parts(self.flow, into_soil, face=cells // layout.height)]} if ground else {}
         self._under = cells[::-1][np.unique(own[::-1], return_index=True)[1]]  # [segment]: a cell at its bed
         self._on_soil = np.unique(own)
@@ -123,8 +126,8 @@ class ChannelFlow(Process):
     def _reaches(self) -> np.ndarray:
         network, (own, other) = self.network, self.network.links.T
         factor, level = 2 / (network.length[own] + network.length[other]), network.bed[other] - self._datum
-        return _ties(
-            Tie.REACH, own, other=self.first_unknown + other, factor=factor, level=level, to=network.midpoint[other]
+        return _connections(
+            Law.REACH, own, other=self.first_unknown + other, factor=factor, level=level, to=network.midpoint[other]
         )
 
     def _weirs(self, surface: Section | None) -> list[np.ndarray]:
@@ -137,18 +140,20 @@ class ChannelFlow(Process):
         )
         shape = {"factor": (network.value("weir_coefficient") * network.length)[own], "foot": crest - self._datum}
         level, to = terrain.at_faces[face] - self._datum, terrain.mesh.centre[face]
-        return [_ties(Tie.WEIR, own, other=face * self._layout.height, level=level, to=to, **shape)]
+        return [_connections(Law.WEIR, own, other=face * self._layout.height, level=level, to=to, **shape)]
 
-    def _soaks(self) -> np.ndarray:
+    def _intakes(self) -> np.ndarray:
         network, mesh, (own, face) = self.network, self.network.terrain.mesh, self.network.banks
         length = (network.length / np.bincount(own))[own]
         spacing = mesh.area[face] / np.bincount(face, length)[face]
-        return _ties(Tie.SOAK, own, other=2 * face + 1, cell=face, factor=length, height=spacing, to=mesh.centre[face])
+        return _connections(
+            Law.INTAKE, own, other=2 * face + 1, cell=face, factor=length, height=spacing, to=mesh.centre[face]
+        )
 
     def _banks(self, ground: GroundFlow | IntakeFlow | None) -> list[np.ndarray]:
         """Each bank touches the layers above the bed; the lowest of them also has half of the bed."""
         if not isinstance(ground, GroundFlow):
-            return [self._soaks()] if ground else []
+            return [self._intakes()] if ground else []
         network, layers, mesh = self.network, ground.layers, ground.layers.mesh
         segment, faces = network.banks
         # Layers follow the ground, so the bed lies as far below the face's ground as it does below the banks.
@@ -169,7 +174,7 @@ class ChannelFlow(Process):
         shape = {"factor": network.length[own] / resistance, "height": height, "foot": foot - self._datum}
         other, cell = face * self._layout.height + ground.slots.start + layer, face * layers.count + layer
         level = layers.z[face, layer] - self._datum
-        return [_ties(Tie.BANK, own, other=other, cell=cell, level=level, to=mesh.centre[face], **shape)]
+        return [_connections(Law.BANK, own, other=other, cell=cell, level=level, to=mesh.centre[face], **shape)]
 
     def _outlets(self, patch: Patch) -> np.ndarray:
         network, own = self.network, self.network.end_segment[patch.chosen]
@@ -180,14 +185,14 @@ class ChannelFlow(Process):
             if factor.min() <= 0:
                 raise patch.keys.fault("slope", "is required, as the bed does not fall towards this end of the channel")
         beyond = network.midpoint[own] + 1.001 * (network.end_point[patch.chosen] - network.midpoint[own])
-        return _ties(OUTLETS[patch.type], own, factor=factor, level=level, to=beyond)
+        return _connections(OUTLETS[patch.type], own, factor=factor, level=level, to=beyond)
 
     def _depth(self, state: Snapshot) -> Floats:
         return self._layout.split(state.u).tail[self._slots]
 
     def _discharge(self) -> Floats:
-        onward = ~np.isin(self.ties["law"], SIDEWAYS)
-        return np.bincount(self.ties["own"][onward], self.flow[onward], self.network.count).astype(float)
+        onward = ~np.isin(self.connections["law"], SIDEWAYS)
+        return np.bincount(self.connections["own"][onward], self.flow[onward], self.network.count).astype(float)
 
     def _set_depth(self, u: Split, depth: Floats, changed: Mask) -> None:
         if (depth[changed] < 0).any():
@@ -205,15 +210,15 @@ class ChannelFlow(Process):
         if self._inflows:
             source.tail[self._slots] += self._supplied
 
-    def repay(self, water: Split, handed: Handed) -> bool:
-        """A drying segment's overdraft is taken back from the soil under it, or else from the wet segments."""
+    def correct_negative_storage(self, water: Split, transfers: Transfers) -> bool:
+        """A drying segment's deficit is taken back from the soil under it, or else from the wet segments."""
         held = water.tail[self._slots]
         if held.min() >= 0:
             return True
         if not len(self._under):
-            return take_back(held)
-        overdraft = np.minimum(held, 0.0)
-        np.add.at(water.columns.reshape(-1), self._under, overdraft[self._on_soil])
-        np.add.at(handed.infiltrated, self._under // self._layout.height, overdraft[self._on_soil])
-        held -= overdraft
+            return fill_from_others(held)
+        deficit = np.minimum(held, 0.0)
+        np.add.at(water.columns.reshape(-1), self._under, deficit[self._on_soil])
+        np.add.at(transfers.infiltrated, self._under // self._layout.height, deficit[self._on_soil])
+        held -= deficit
         return True

@@ -7,7 +7,7 @@ from pyihm._kernels.soil.sinks import Sink
 from pyihm.arrays import Floats, Mask
 from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
-from pyihm.processes.atmosphere.forcing import Sky
+from pyihm.processes.atmosphere.forcing import Atmosphere
 from pyihm.processes.atmosphere.vegetation import Vegetation
 from pyihm.processes.soil.boundaries import HELD, SoilBoundaries, SoilPatch
 from pyihm.processes.soil.conductances import Vertical
@@ -36,12 +36,12 @@ class AquiferFlow(GroundFlow):
         layout: Layout,
         soils: Soils,
         boundaries: SoilBoundaries,
-        sky: Sky,
+        atmosphere: Atmosphere,
         case: Section,
         exposed: Mask,
         vegetation: Vegetation,
     ) -> None:
-        super().__init__(layout, soils, boundaries, sky, "surface" in case)
+        super().__init__(layout, soils, boundaries, atmosphere, "surface" in case)
         layers, keys = self.layers, case.subsurface
         for entry in boundaries.of_type(*HELD, "seepage"):
             if entry.on != "sides":
@@ -58,10 +58,10 @@ class AquiferFlow(GroundFlow):
             two_layer=self._two_layer,
             column=self._columns(vegetation, exposed),
             equilibrium=self._equilibrium(),
-            rain=sky.landing,
-            soil_demand=sky.ground_demand,
-            root_demand=sky.root_demand,
-            exposure=sky.exposure,
+            rain=atmosphere.landing,
+            soil_demand=atmosphere.ground_demand,
+            root_demand=atmosphere.root_demand,
+            exposure=atmosphere.exposure,
             infiltration=infiltrating,
             evapotranspiration=evaporating,
         )

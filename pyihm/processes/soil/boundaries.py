@@ -67,7 +67,7 @@ class SoilBoundaries:
         resistance = self.layers.thickness[cell] / 2 / soils.kz[cell]
         if entry.on == "sides":
             normal = mesh.normal[entry.edge]
-            resistance = dot(mesh.reach[entry.edge, 0], normal) / dot(
+            resistance = dot(mesh.to_midpoint[entry.edge, 0], normal) / dot(
                 apply_tensor(soils.horizontal[cell], normal), normal
             )
         if entry.patch.type == "leaky":

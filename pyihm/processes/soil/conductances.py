@@ -63,28 +63,28 @@ class Vertical:
         self.conductance = layers.mesh.area[:, None] / resistance.sum(axis=0)
         self.upper_share = resistance[1] / resistance.sum(axis=0)
 
-        self.faith = _faith_in_slopes(layers, middle, self.tilt)
-        self.tilt *= self.faith[:, None, None]
+        self.slope_share = _slope_share(layers, middle, self.tilt)
+        self.tilt *= self.slope_share[:, None, None]
 
 
-def _faith_in_slopes(layers: Layers, slope: Floats, tilt: Floats) -> Floats:
+def _slope_share(layers: Layers, slope: Floats, tilt: Floats) -> Floats:
     """[face, layer]: the share of the cross terms of sloping layers that a cell can bear. It is 1 but on slivers.
 
     They would make the flux unstable on one that stands much steeper than the ground around it, or that is so
     narrow for its thickness that they outweigh the difference of head across it.
     """
-    mesh, stencil, faith = layers.mesh, layers.terrain.stencil, np.ones(layers.z.shape)
+    mesh, stencil, slope_share = layers.mesh, layers.terrain.stencil, np.ones(layers.z.shape)
     longest = np.maximum.reduceat(mesh.length[mesh.corner_edge], mesh.corner_start[:-1])
     if (thinness := np.clip(longest**2 / mesh.area / SLIVER - 1, 0, 1)).any():
-        around, gradient = np.zeros(faith.shape), mesh.corner_gradient
+        around, gradient = np.zeros(slope_share.shape), mesh.corner_gradient
         distance = np.hypot(*(mesh.centre[stencil.other] - mesh.centre[stencil.face]).T)[:, None]
         np.maximum.at(around, stencil.face, np.abs(layers.z[stencil.other] - layers.z[stencil.face]) / distance)
         steepness = np.hypot(slope[..., 0], slope[..., 1]) / np.maximum(GENTLE, 1.5 * around)
         weight = sum_by(
             mesh.corner_face, np.abs(np.einsum("cx,cexk->cek", gradient, tilt[mesh.corner_face])), mesh.faces
         )
-        faith -= thinness[:, None] * (1 - np.clip(2 - steepness, 0, 1) / np.maximum(weight.max(axis=1), 1) ** 2)
-    return faith * np.clip(2 - longest**2 / mesh.area / NEEDLE, 0, 1)[:, None]
+        slope_share -= thinness[:, None] * (1 - np.clip(2 - steepness, 0, 1) / np.maximum(weight.max(axis=1), 1) ** 2)
+    return slope_share * np.clip(2 - longest**2 / mesh.area / NEEDLE, 0, 1)[:, None]
 
 
 class Lateral:
@@ -94,10 +94,13 @@ class Lateral:
         mesh, horizontal = layers.mesh, horizontal_tensor(layers, soils)
         faces, nodes = mesh.edge_faces[edges], mesh.edge_nodes[edges]
         normal, tangent = mesh.normal[edges, None], mesh.tangent[edges, None]
-        resistance, sideways = [], dot(mesh.reach[edges, 0] - mesh.reach[edges, 1], mesh.tangent[edges])[:, None]
+        resistance, sideways = (
+            [],
+            dot(mesh.to_midpoint[edges, 0] - mesh.to_midpoint[edges, 1], mesh.tangent[edges])[:, None],
+        )
         for side in (0, 1):
             conormal = apply_tensor(horizontal[faces[:, side]], normal)
-            resistance.append(np.abs(dot(mesh.reach[edges, side, None], normal)) / dot(conormal, normal))
+            resistance.append(np.abs(dot(mesh.to_midpoint[edges, side, None], normal)) / dot(conormal, normal))
             sideways = sideways - resistance[-1] * dot(conormal, tangent)
         self.conductance = layers.side_area(edges) / sum(resistance)
         self.first_share = resistance[0] / sum(resistance)
@@ -105,13 +108,17 @@ class Lateral:
         self.skew = _clean(sideways / mesh.length[edges, None])
         inner = faces[:, 1:] >= 0
         far_z = np.where(inner, layers.z[faces[:, 1]], layers.node_z[nodes].mean(axis=1))
-        climb = far_z - layers.z[faces[:, 0]] - self.skew * (layers.node_z[nodes[:, 1]] - layers.node_z[nodes[:, 0]])
-        self.climb = _clean(climb, mesh.length[edges, None]) * np.where(inner, 0.5, 1.0)
+        vertical_skew = (
+            far_z - layers.z[faces[:, 0]] - self.skew * (layers.node_z[nodes[:, 1]] - layers.node_z[nodes[:, 0]])
+        )
+        self.vertical_skew = _clean(vertical_skew, mesh.length[edges, None]) * np.where(inner, 0.5, 1.0)
         self._length, self._first = mesh.length[edges, None], faces[:, 0]
-        self._distance = np.abs(dot(mesh.reach[edges, 0] - mesh.reach[edges, 1], mesh.normal[edges]))[:, None]
+        self._distance = np.abs(dot(mesh.to_midpoint[edges, 0] - mesh.to_midpoint[edges, 1], mesh.normal[edges]))[
+            :, None
+        ]
 
-    def crookedness(self, soils: Soils) -> float:
+    def non_orthogonality(self, soils: Soils) -> float:
         """The largest cross term over its two-point one, in space stretched to make the soil isotropic."""
         anisotropy = np.sqrt((soils.horizontal[..., 0] + soils.horizontal[..., 2]) / 2 / soils.kz)[self._first]
-        crossing = np.abs(self.skew) * self._length + 2 * np.abs(self.climb) * anisotropy
+        crossing = np.abs(self.skew) * self._length + 2 * np.abs(self.vertical_skew) * anisotropy
         return float((crossing / self._distance).max(initial=0.0))

@@ -6,7 +6,7 @@ from pyihm._kernels.soil.evaporation import Evaporation
 from pyihm._kernels.soil.sinks import Sink
 from pyihm.arrays import Floats, Integers, Mask
 from pyihm.case.sections import Section
-from pyihm.processes.atmosphere.forcing import GROUND, ROOTS, Sky
+from pyihm.processes.atmosphere.forcing import GROUND, ROOTS, Atmosphere
 from pyihm.processes.atmosphere.vegetation import Vegetation
 from pyihm.processes.soil.ground import GroundFlow
 from pyihm.processes.soil.richards import RichardsFlow
@@ -19,10 +19,16 @@ class Evapotranspiration(Process):
     """`exposed` marks the faces whose soil is open to the air. An aquifer's own kernel takes its share."""
 
     def __init__(
-        self, layout: Layout, sky: Sky, vegetation: Vegetation, ground: GroundFlow | None, case: Section, exposed: Mask
+        self,
+        layout: Layout,
+        atmosphere: Atmosphere,
+        vegetation: Vegetation,
+        ground: GroundFlow | None,
+        case: Section,
+        exposed: Mask,
     ) -> None:
         super().__init__()
-        self._sky = sky
+        self._sky = atmosphere
         soil = ground if isinstance(ground, RichardsFlow) else None
         self._evaporating, conductance, half_cell = np.zeros((3, layout.faces))
         self._roots: list[tuple[CellSinks, Integers, Floats]] = []
@@ -36,8 +42,8 @@ class Evapotranspiration(Process):
                 *layout,
                 soil=soil.cells if soil else None,
                 driest=case.subsurface.minimum_head if soil else 0.0,
-                demand=sky.ground_demand,
-                exposure=sky.exposure[GROUND],
+                demand=atmosphere.ground_demand,
+                exposure=atmosphere.exposure[GROUND],
                 conductance=conductance,
                 half_cell=half_cell,
                 outflow=self._evaporating,

@@ -9,7 +9,7 @@ from pyihm._kernels.soil.storage import SoilCells
 from pyihm._kernels.soil.vertical_flow import VerticalFlow
 from pyihm.arrays import Floats, Integers, group_by
 from pyihm.mesh.layers import Layers
-from pyihm.processes.atmosphere.forcing import Sky
+from pyihm.processes.atmosphere.forcing import Atmosphere
 from pyihm.processes.soil.boundaries import HELD, SoilBoundaries, SoilPatch
 from pyihm.processes.soil.conductances import Lateral, Vertical
 from pyihm.processes.soil.sinks import CellSinks
@@ -19,7 +19,7 @@ from pyihm.system.budget import Flow, Parts, by_face
 from pyihm.system.equations import Layout, Process, Snapshot, Split
 
 # The share of the largest correction to upstream kr that cannot oscillate; see darcy.pxd.
-ALLOWANCE = {"limited": 0.75, "upstream": 0.0, "arithmetic": 1e100}
+CORRECTION_LIMIT = {"limited": 0.75, "upstream": 0.0, "arithmetic": 1e100}
 SINKS = {"free-drainage": Sink.DRAINAGE, "seepage": Sink.SEEPAGE, "leaky": Sink.LEAK}
 
 
@@ -29,14 +29,16 @@ class GroundFlow(Process):
     cells: SoilCells
     lumped = False  # each column is one cell, whose kr is its saturated share
 
-    def __init__(self, layout: Layout, soils: Soils, boundaries: SoilBoundaries, sky: Sky, has_surface: bool) -> None:
+    def __init__(
+        self, layout: Layout, soils: Soils, boundaries: SoilBoundaries, atmosphere: Atmosphere, has_surface: bool
+    ) -> None:
         super().__init__()
         self.layers: Layers = boundaries.layers
-        self.layout, self.soils, self.boundaries, self.sky, self._has_surface = (
+        self.layout, self.soils, self.boundaries, self.atmosphere, self._has_surface = (
             layout,
             soils,
             boundaries,
-            sky,
+            atmosphere,
             has_surface,
         )
         self.slots = slice(layout.height - self.layers.count, layout.height)
@@ -54,13 +56,13 @@ class GroundFlow(Process):
         edges = np.concatenate([np.arange(mesh.inner_edges), ghosts])
         lateral = Lateral(layers, soils, edges)
         lateral.conductance[mesh.inner_edges :] *= boundaries.side_condition == Condition.HEAD
-        lateral.climb *= vertical.faith[mesh.edge_faces[edges]].min(
+        lateral.vertical_skew *= vertical.slope_share[mesh.edge_faces[edges]].min(
             axis=1, where=mesh.edge_faces[edges, :, None] >= 0, initial=1
         )
         if self.lumped:  # Dupuit: the head does not vary with depth
-            lateral.climb[:] = vertical.tilt[:] = 0.0
+            lateral.vertical_skew[:] = vertical.tilt[:] = 0.0
         cross = None
-        if vertical.tilt.any() or (lateral.skew * lateral.conductance).any() or lateral.climb.any():
+        if vertical.tilt.any() or (lateral.skew * lateral.conductance).any() or lateral.vertical_skew.any():
             cross = build_cross_terms(
                 layers, soils, vertical, ghosts, boundaries.side_condition, boundaries.held_ends, self.layout.threads
             )
@@ -75,8 +77,8 @@ class GroundFlow(Process):
         heads = Heads(
             self.cells,
             cross,
-            allowance=ALLOWANCE[scheme],
-            crookedness=lateral.crookedness(soils),
+            correction_limit=CORRECTION_LIMIT[scheme],
+            non_orthogonality=lateral.non_orthogonality(soils),
             elevation=np.concatenate([layers.z, layers.side_places(ghosts).z]) - datum,
             curve=curve,
             ghost_face=faces[mesh.inner_edges :, 0],
@@ -91,7 +93,7 @@ class GroundFlow(Process):
             end_condition=end_condition,
             end_pressure=self._end_pressure,
             end_elevation=end_elevation - datum,
-            rain=self.sky.landing,
+            rain=self.atmosphere.landing,
             flow=self.downward_flow,
         )
         between_columns = LateralFlow(
@@ -102,7 +104,7 @@ class GroundFlow(Process):
             conductance=lateral.conductance,
             first_share=lateral.first_share,
             skew=lateral.skew,
-            climb=lateral.climb,
+            vertical_skew=lateral.vertical_skew,
             side_start=side_start,
             sides=sides,
             flow=self._lateral_flow,
@@ -116,7 +118,7 @@ class GroundFlow(Process):
             self.inputs |= entry.patch.inputs
         self.tallies = {"infiltration": self._through_end("top"), "drainage": self._through_end("bottom")}
         if not self._has_surface:
-            self.tallies["infiltration"].append(Parts(self.sky.landing[0]))
+            self.tallies["infiltration"].append(Parts(self.atmosphere.landing[0]))
 
     def sinks_for(self, entry: SoilPatch) -> CellSinks:
         """A boundary whose flow depends on its own cells alone."""

@@ -7,7 +7,7 @@ from pyihm.arrays import Floats, Mask
 from pyihm.case.sections import Section
 from pyihm.case.values import Places
 from pyihm.mesh.terrain import Terrain
-from pyihm.processes.atmosphere.forcing import Sky
+from pyihm.processes.atmosphere.forcing import Atmosphere
 from pyihm.system.budget import Parts
 from pyihm.system.equations import Layout, Process, Store
 
@@ -37,7 +37,7 @@ def _law(keys: Section, places: Places) -> tuple[Law, list[Floats | float]]:
 class IntakeFlow(Process):
     """Slot 1 of every column. `exposed` marks the faces that take water."""
 
-    def __init__(self, layout: Layout, terrain: Terrain, keys: Section, sky: Sky, exposed: Mask) -> None:
+    def __init__(self, layout: Layout, terrain: Terrain, keys: Section, atmosphere: Atmosphere, exposed: Mask) -> None:
         super().__init__()
         area, self._infiltrating = terrain.mesh.area, np.zeros(layout.faces)
         law, parameters = _law(keys, terrain.face_places)
@@ -47,7 +47,7 @@ class IntakeFlow(Process):
             parameters=np.column_stack(np.broadcast_arrays(*parameters)),
             area=area,
             open_area=area * exposed,
-            rain=sky.landing,
+            rain=atmosphere.landing,
             infiltration=self._infiltrating,
         )
         self.terms = [self.cells]

@@ -7,7 +7,7 @@ import numpy as np
 from pyihm._kernels.soil.heads import Condition
 from pyihm.arrays import Floats, Mask
 from pyihm.case.sections import Section
-from pyihm.processes.atmosphere.forcing import Sky
+from pyihm.processes.atmosphere.forcing import Atmosphere
 from pyihm.processes.soil.boundaries import SoilBoundaries
 from pyihm.processes.soil.conductances import Vertical
 from pyihm.processes.soil.ground import GroundFlow
@@ -15,7 +15,7 @@ from pyihm.processes.soil.soils import Soils
 from pyihm.processes.soil.state import initial_pressure, pressure_for, soil_water, water_table
 from pyihm.processes.soil.velocities import darcy_velocity
 from pyihm.system.budget import by_face
-from pyihm.system.equations import Handed, Layout, Snapshot, Split, Store
+from pyihm.system.equations import Layout, Snapshot, Split, Store, Transfers
 
 # The errors that a tolerance of 1 allows: in the water content of wet soil, and in the head of saturated cells (m).
 CONTENT_SCALE, HEAD_SCALE = 5.0, 10.0
@@ -32,9 +32,15 @@ class RichardsFlow(GroundFlow):
     """`exposed` marks the faces whose soil is open to the surface."""
 
     def __init__(
-        self, layout: Layout, soils: Soils, boundaries: SoilBoundaries, sky: Sky, case: Section, exposed: Mask
+        self,
+        layout: Layout,
+        soils: Soils,
+        boundaries: SoilBoundaries,
+        atmosphere: Atmosphere,
+        case: Section,
+        exposed: Mask,
     ) -> None:
-        super().__init__(layout, soils, boundaries, sky, "surface" in case)
+        super().__init__(layout, soils, boundaries, atmosphere, "surface" in case)
         layers, keys, pervious = self.layers, case.subsurface, exposed & ("surface" in case)
         self.cells = self._curves = soil_water(layout, layers, soils)
         self._initial = initial_pressure(keys.initial, layers, soils, self._curves)
@@ -71,7 +77,7 @@ class RichardsFlow(GroundFlow):
         self.fluxes |= {f"darcy_velocity_{name}": partial(self._velocity, axis) for axis, name in enumerate("xyz")}
         self.setters = {name: partial(self._set_state, name) for name in ("pressure_head", "head", "water_content")}
 
-    def repay(self, water: Split, handed: Handed) -> bool:
+    def correct_negative_storage(self, water: Split, transfers: Transfers) -> bool:
         """No head is low enough to take rigid soil below its residual water."""
         return not (water.columns[:, self.slots] < self._least_water).any()
 

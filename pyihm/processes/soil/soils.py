@@ -83,7 +83,7 @@ class Soils:
         self._merge(np.array(rows), tables)
 
     def _merge(self, rows: Floats, tables: dict[int, Floats]) -> None:
-        """Number the curves with tables first. Soils that differ in nothing but ks or porosity share one."""
+        """Number the curves with tables first. Soils that differ in no_change but ks or porosity share one."""
         twins: dict[bytes, int] = {}
         original = np.arange(len(rows))
         for row, table in tables.items():

@@ -31,7 +31,7 @@ class VolumeSource(Process):
 
 
 class AddedSource(Process):
-    """The source that a script or a coupler sets. It costs nothing until then."""
+    """The source that a script or a coupler sets. It costs no_change until then."""
 
     def __init__(self, ground: GroundFlow) -> None:
         super().__init__()

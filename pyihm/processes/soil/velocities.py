@@ -12,10 +12,10 @@ from pyihm.mesh.plan import PlanMesh
 BATCH = 10_000  # cells at a time; all together would set the peak of a run's memory
 
 
-def discharge(mesh: PlanMesh, ends: Integers, flow: Floats, reach: Floats) -> Floats:
-    """[face], m2/s: one component, given that of each passage's `reach` [passage, end]."""
-    leaving = sum_by(ends[:, 0], flow * reach[:, 0], mesh.faces)
-    return (leaving - sum_by(ends[:, 1] + 1, flow * reach[:, 1], mesh.faces + 1)[1:]) / mesh.area
+def discharge(mesh: PlanMesh, ends: Integers, flow: Floats, to_midpoint: Floats) -> Floats:
+    """[face], m2/s: one component, given that of each connection's `to_midpoint` [connection, end]."""
+    leaving = sum_by(ends[:, 0], flow * to_midpoint[:, 0], mesh.faces)
+    return (leaving - sum_by(ends[:, 1] + 1, flow * to_midpoint[:, 1], mesh.faces + 1)[1:]) / mesh.area
 
 
 def darcy_velocity(layers: Layers, edge_flow: Floats, downward_flow: Floats, axis: int) -> Floats:
@@ -28,11 +28,11 @@ def darcy_velocity(layers: Layers, edge_flow: Floats, downward_flow: Floats, axi
         corners = slice(start[0], start[-1])
         edge, face = mesh.corner_edge[corners], mesh.corner_face[corners]
         if axis < 2:
-            reach = mesh.reach[edge, side[corners], axis, None]
+            to_midpoint = mesh.to_midpoint[edge, side[corners], axis, None]
         else:
-            reach = (layers.node_z[mesh.edge_nodes[edge, 0]] + layers.node_z[mesh.edge_nodes[edge, 1]]) / 2
-            reach -= layers.z[face]
-        moment = edge_flow[edge] * ((1 - 2 * side[corners, None]) * reach)
+            to_midpoint = (layers.node_z[mesh.edge_nodes[edge, 0]] + layers.node_z[mesh.edge_nodes[edge, 1]]) / 2
+            to_midpoint -= layers.z[face]
+        moment = edge_flow[edge] * ((1 - 2 * side[corners, None]) * to_midpoint)
         velocity[first : first + step] = np.add.reduceat(moment, start[:-1] - start[0])
     if axis == 2:
         velocity -= (downward_flow[:, :-1] + downward_flow[:, 1:]) * layers.thickness / 2

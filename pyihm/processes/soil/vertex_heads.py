@@ -18,7 +18,7 @@ from pyihm.processes.soil.soils import Soils
 # Weight of an edge's equation in the fit, against 1 for a cell's head.
 EDGE_WEIGHT = 5.0
 # Cells count by the root of their conductivity, but no less than this share of the most conductive.
-LEAST_SAY = 1e-3
+LEAST_CELL_WEIGHT = 1e-3
 BATCH = 20_000  # fits
 
 
@@ -50,8 +50,8 @@ def build_cross_terms(
     is_head = np.concatenate([np.ones(layers.z.shape, dtype=bool), side_condition == Condition.HEAD])
     fan_start, order = group_by(node, nodes)
     node, column, weight = node[order], column[order], weight[order]
-    lift = np.add.reduceat(weight * is_head[column] * (layers.node_z[node] - z[column]), fan_start[:-1]) * fitted
-    lifted = np.abs(lift).max(axis=1) > 1e-12
+    z_shift = np.add.reduceat(weight * is_head[column] * (layers.node_z[node] - z[column]), fan_start[:-1]) * fitted
+    shifted = np.abs(z_shift).max(axis=1) > 1e-12
     above, below = _per_height(layers, soils)
 
     # A cell's vertical derivative is the mean over its two halves, less a half whose outer head is unknown.
@@ -66,15 +66,15 @@ def build_cross_terms(
         fan_start=fan_start,
         fan_column=column,
         fan_weight=weight,
-        lifted=np.where(lifted, np.cumsum(lifted) - 1, -1),
-        lift=(lift / np.diff(mesh.fan[0])[:, None])[lifted],
+        shifted=np.where(shifted, np.cumsum(shifted) - 1, -1),
+        z_shift=(z_shift / np.diff(mesh.fan[0])[:, None])[shifted],
         per_height_above=above,
         per_height_below=below,
         corner_start=mesh.corner_start,
         corner_node=mesh.corner_node,
         corner_gradient=np.ascontiguousarray(mesh.corner_gradient),
         tilt=vertical.tilt,
-        rise_weight=2 * known / (known.sum(axis=1) * layers.thickness)[:, None],
+        dh_dz_weight=2 * known / (known.sum(axis=1) * layers.thickness)[:, None],
     )
 
 
@@ -144,7 +144,7 @@ class _Fits:
         gradient = np.linalg.solve(picks @ direction[:, None], picks) / size[..., None, None]
         cell_rows = np.einsum("fcx,fcxs->fcs", offset, gradient)
         strength = tensor[..., 0] + tensor[..., 2]
-        say = np.maximum(np.sqrt(strength / strength.max(axis=1, keepdims=True)), LEAST_SAY)
+        cell_weight = np.maximum(np.sqrt(strength / strength.max(axis=1, keepdims=True)), LEAST_CELL_WEIGHT)
 
         # [fit, spoke, corner]: +1 for the edge's first face and -1 for its second.
         side = (mesh.edge_faces[edge][..., None] == face[:, None, None]).astype(float)
@@ -159,7 +159,7 @@ class _Fits:
         to_midpoint = np.eye(edge.shape[1]) * (mesh.length[edge] / (2 * size))[..., None]
         edge_rows = np.where(held[..., None], to_midpoint, edge_rows)
 
-        row_weight = np.hstack([say, EDGE_WEIGHT * (np.abs(side) * say[:, None]).max(axis=2)])
+        row_weight = np.hstack([cell_weight, EDGE_WEIGHT * (np.abs(side) * cell_weight[:, None]).max(axis=2)])
         has_head = np.hstack([np.ones(face.shape), held])
         matrix = np.concatenate([has_head[..., None], np.concatenate([cell_rows, edge_rows], axis=1)], axis=2)
         q, r = np.linalg.qr(matrix[..., ::-1] * row_weight[..., None])  # the head is now the last unknown

@@ -1,4 +1,4 @@
-"""The passages that overland water takes: edges, spills and open boundaries."""
+"""The connections that overland water takes: edges, spills and open boundaries."""
 
 from collections.abc import Sequence
 
@@ -12,12 +12,12 @@ from pyihm.mesh.terrain import Terrain
 from pyihm.processes.boundaries import Patch
 from pyihm.processes.surface.spills import find_spills
 
-# The kernel's Passage.
-PASSAGE = np.dtype(
+# The kernel's Connection.
+CONNECTION = np.dtype(
     [
         ("length", float),
         ("conveyance", float, 2),
-        ("reach", float, (2, 2)),
+        ("to_midpoint", float, (2, 2)),
         ("tangent", float, 2),
         ("per_distance", float),
         ("skew", float),
@@ -38,7 +38,7 @@ SKEWED, MOST_CARRIED = 3.0, 0.999
 THINNER_NEEDLES = 3.0
 
 
-class Passages:
+class Connections:
     """Those between two faces come first: the inner edges, then the spills."""
 
     def __init__(
@@ -66,15 +66,15 @@ class Passages:
         drains = (law == Law.CRITICAL_DEPTH) | ((law == Law.NORMAL_DEPTH) & (edges["bed_across"] > 0))
         edges["conveyance"][channels] = 0.0
         spills, self.pits = find_spills(terrain, edges["bed_across"], drains, channels)
-        face, target, outlet, bank = np.array([spill[:4] for spill in spills], dtype=np.intp).reshape(-1, 4).T
+        face, target, outlet, highest = np.array([spill[:4] for spill in spills], dtype=np.intp).reshape(-1, 4).T
         ground, distance = np.array([spill[4:] for spill in spills]).reshape(-1, 2).T
 
-        extra = np.zeros(len(spills), PASSAGE)
+        extra = np.zeros(len(spills), CONNECTION)
         extra["conveyance"][:, 0] = np.sqrt(mesh.area[face] / self.manning[:, face].prod(axis=0))
         extra["per_distance"], extra["outer_ground"] = 1 / distance, ground - terrain.datum
         extra["bed_across"] = (terrain.at_faces[face] - ground) / distance
         way = np.where(target[:, None] < 0, mesh.midpoint[outlet], mesh.centre[target]) - mesh.centre[face]
-        extra["reach"] = np.stack([way, -way], axis=1) / 2
+        extra["to_midpoint"] = np.stack([way, -way], axis=1) / 2
 
         ends = np.concatenate([mesh.edge_faces, np.column_stack([face, target])])
         patch_of = np.concatenate([patch_of, np.where(outlet < 0, -1, patch_of[outlet])])
@@ -84,16 +84,16 @@ class Passages:
         self.edge = np.concatenate([np.arange(mesh.edges), outlet])[kept]  # -1 for a spill between faces
         self.geometry = np.concatenate([edges, extra])[kept]
         self.law = np.concatenate([law, np.full(len(spills), int(Law.SPILL))])[kept]
-        self.bank = np.concatenate([np.zeros(mesh.edges, dtype=np.intp), bank])[kept]
+        self.highest = np.concatenate([np.zeros(mesh.edges, dtype=np.intp), highest])[kept]
 
     def _edge_geometry(self) -> np.ndarray:
         mesh, terrain = self.mesh, self.terrain
         first, outer = mesh.edge_faces[:, 0], mesh.edge_faces[:, 1] < 0
         second = np.where(outer, first, mesh.edge_faces[:, 1])
-        between = mesh.reach[:, 0] - mesh.reach[:, 1]
+        between = mesh.to_midpoint[:, 0] - mesh.to_midpoint[:, 1]
         outer_ground = np.where(outer, terrain.at_edges, terrain.at_faces[second])
-        edges = np.zeros(mesh.edges, PASSAGE)
-        edges["length"], edges["reach"], edges["tangent"] = mesh.length, mesh.reach, mesh.tangent
+        edges = np.zeros(mesh.edges, CONNECTION)
+        edges["length"], edges["to_midpoint"], edges["tangent"] = mesh.length, mesh.to_midpoint, mesh.tangent
         edges["per_distance"] = 1 / dot(between, mesh.normal)
         edges["skew"] = dot(between, mesh.tangent) * edges["per_distance"]
         edges["outer_ground"] = outer_ground - terrain.datum
@@ -121,21 +121,23 @@ class Passages:
         longer = np.sqrt(dot(pull, mesh.tangent[chosen]))
         drop = (edges["bed_across"] + edges["skew"] * edges["bed_along"]) / edges["per_distance"]
         edges["per_distance"] *= longer / wider
-        edges["skew"] = dot(mesh.reach[chosen, 0] - mesh.reach[chosen, 1], pull) / longer * edges["per_distance"]
+        edges["skew"] = (
+            dot(mesh.to_midpoint[chosen, 0] - mesh.to_midpoint[chosen, 1], pull) / longer * edges["per_distance"]
+        )
         edges["tangent"] /= longer[:, None]
         edges["conveyance"] *= (longer / wider)[:, None]
         edges["bed_along"] /= longer
         edges["bed_across"] = drop * edges["per_distance"] - edges["skew"] * edges["bed_along"]
         return edges
 
-    def bank_reach(self) -> Floats:
+    def bank_offsets(self) -> Floats:
         """[stencil entry, xy]: how far the level's gradient is carried on to a dry bank, to stand in for its level.
 
         On most faces not at all: the bank counts as level with the water. But that bends the slope along an edge, and
         a skewed edge multiplies the error into the slope across it, so that a drying film would drive its own ripples.
         """
         mesh, stencil = self.mesh, self.terrain.stencil
-        between = mesh.reach[:, 0] - mesh.reach[:, 1]
+        between = mesh.to_midpoint[:, 0] - mesh.to_midpoint[:, 1]
         skew = np.abs(dot(between, mesh.tangent) / dot(between, mesh.normal))
         worst = np.maximum.reduceat(skew[mesh.corner_edge], mesh.corner_start[:-1])
         share = MOST_CARRIED * np.clip(worst / SKEWED - 1, 0, 1)

@@ -1,7 +1,7 @@
 """Ways out of false pits.
 
 Along a valley, a face's centre can lie below those of all its neighbours although the ground itself
-drains, through a node or a notch in an edge. Such a face gets a spill: an extra passage to a lower
+drains, through a node or a notch in an edge. Such a face gets a spill: an extra connection to a lower
 face, or to an outlet, that the ground connects it to below its own elevation. A spill moves nothing
 between equal water levels, nor from a film that is no deeper than the films around it.
 """
@@ -26,7 +26,7 @@ class Spill(NamedTuple):
     face: int
     target: int  # a face, or -1
     outlet: int  # the boundary edge, if there is no target
-    bank: int  # the face's highest neighbour
+    highest: int  # the face's highest neighbour
     ground: float  # at the far end
     distance: float
 
@@ -78,7 +78,7 @@ class _Search:
         """Flood outward below the pit's elevation, nearest first, for a way down steeper than `slope`."""
         level, centre = self.ground[pit], self.mesh.centre[pit]
         neighbours = [other for _, other in self.edges_of(pit) if other >= 0]
-        bank = max(neighbours, key=self.ground.__getitem__, default=pit)
+        highest = max(neighbours, key=self.ground.__getitem__, default=pit)
         best, queue, seen = None, [(0.0, pit)], {pit}
         for visited in range(MOST_SEARCH):
             if not queue or (visited >= LEAST_SEARCH and slope > 0):
@@ -94,5 +94,5 @@ class _Search:
                     heapq.heappush(queue, (distance, other))
                 if (level - ground - 1e-9) / distance > slope:
                     slope = (level - ground) / distance
-                    best = Spill(pit, other, edge if other < 0 else -1, bank, ground, distance)
+                    best = Spill(pit, other, edge if other < 0 else -1, highest, ground, distance)
         return best

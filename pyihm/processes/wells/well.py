@@ -147,7 +147,7 @@ def _cone(terrain: Terrain, tensor: Floats, faces: Integers, drawn: Floats, thie
 
     row, corner = entries_of(mesh.corner_start, free)
     edge = mesh.corner_edge[corner]
-    between, conormal = mesh.reach[edge, 0] - mesh.reach[edge, 1], apply_tensor(tensor, mesh.normal[edge])
+    between, conormal = mesh.to_midpoint[edge, 0] - mesh.to_midpoint[edge, 1], apply_tensor(tensor, mesh.normal[edge])
     resistance = dot(between, mesh.normal[edge]) / dot(conormal, mesh.normal[edge])
     skew = dot(between - resistance[:, None] * conormal, mesh.tangent[edge]) / mesh.length[edge]
     inward = np.where(mesh.edge_faces[edge, 0] == free[row], -1, 1) * mesh.length[edge] / resistance
