@@ -32,6 +32,7 @@ cdef inline Dual through(Sloped function, Dual a) noexcept nogil:
 
 
 cdef inline Dual line(double scale, Dual a, double shift) noexcept nogil:
+    """scale * a + shift"""
     return through(Sloped(scale * a.value + shift, scale), a)
 
 
@@ -53,6 +54,7 @@ cdef inline Dual over(Dual a, Dual b) noexcept nogil:
 
 
 cdef inline Dual within(Dual a, double low, double high) noexcept nogil:
+    """a, clipped to [low, high]."""
     return a if low <= a.value <= high else fixed(low if a.value < low else high)
 
 

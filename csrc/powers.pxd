@@ -1,4 +1,4 @@
-# The cube root that Manning's law needs, several times as fast as the C library's.
+# x^(2/3), which Manning's law needs, several times as fast as the C library's.
 
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy

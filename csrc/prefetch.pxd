@@ -1,4 +1,4 @@
-# A pass over columns reads more streams than a processor follows by itself, so it asks for rows ahead of their use.
+# A loop over columns reads more streams than a processor follows by itself, so it asks for rows ahead of their use.
 
 from pyihm._kernels.arrays cimport index
 

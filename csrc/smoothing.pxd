@@ -12,6 +12,7 @@ cdef extern from *:
     const double FLAT_SLOPE "PYIHM_FLAT_SLOPE"  # below it, Manning's law is linear in the slope
 
 
+# The value of a function, and its derivative by the function's argument.
 cdef struct Sloped:
     double value
     double slope
@@ -43,9 +44,10 @@ cdef inline Sloped per_root(double squared, double flat) noexcept nogil:
 
 
 cdef inline bint needs_secant(double x, double* last, bint exact) noexcept nogil:
-    """From an x four times too large, Newton on a square root swings between signs for ever.
+    """Whether to replace the derivative of sqrt|x| by its secant. `last` keeps x from the call before.
 
-    So a term takes the secant after a swing, or after a leap that may start one.
+    From an x four times too large, Newton on a square root swings between signs for ever. So the secant is taken
+    after a change of sign, or after a leap that may start one.
     """
     cdef bint secant = not exact and (x * last[0] < 0.0 or fabs(x) > 4.0 * fabs(last[0]))
     last[0] = x

@@ -1,5 +1,5 @@
+from pyihm.system.layout import Layout
+
 class Term:
-    faces: int
-    height: int
-    edges: int
-    threads: int
+    layout: Layout
+    def __init__(self, layout: Layout) -> None: ...

@@ -3,7 +3,7 @@
 from pyihm._kernels.arrays cimport Owner, index
 
 
-# Some of the items of a pass, with the vector that it reads and the one that it writes.
+# The items from `begin` up to `end` of a loop, with the array that the loop reads and the one that it writes.
 cdef struct Chunk:
     index begin
     index end

@@ -158,7 +158,7 @@ class Model:
 
     def _frame(self) -> Frame:
         assembly, names = self._simulation.assembly, self._simulation.recorder.timing_names
-        values = assembly.geometry() | {name: self[name] for name in (*assembly.system.variables, *names)}
+        values = assembly.geometry() | {name: self[name] for name in (*assembly.system.fields, *names)}
         return Frame(
             Shape(Topology(assembly.terrain.mesh.polygons, assembly.channel_nodes()), values), self.time, values
         )

@@ -1,24 +1,19 @@
-from pyihm.arrays import Floats
+from pyihm.arrays import Array
 
-def share_ground(
-    area: Floats, given: Floats, plants: Floats, potential: Floats, ground: Floats, falling: Floats
-) -> None: ...
-def share_snow(
-    area: Floats,
-    given: Floats,
-    ground: Floats,
-    all_snow_below: float,
-    all_rain_above: float,
-    melts_above: float,
-    snow: Floats,
-    falling: Floats,
-) -> None: ...
-def share_canopy(
-    area: Floats,
-    given: Floats,
-    plants: Floats,
-    potential: Floats,
-    interception: Floats,
-    canopy: Floats,
-    falling: Floats,
-) -> None: ...
+class FaceForcing:
+    def __init__(
+        self,
+        *,
+        area: Array,
+        cover: Array,
+        rain_rate: Array,
+        irrigation_rate: Array,
+        given_rate: Array,
+        open_rate: Array,
+        dry_leaf_rate: Array,
+        rain: Array,
+        irrigation: Array,
+        ground_demand: Array,
+        root_demand: Array,
+    ) -> None: ...
+    def update(self) -> None: ...

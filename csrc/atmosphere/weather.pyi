@@ -1,3 +1,19 @@
-from pyihm.arrays import Floats
+from pyihm.arrays import Array
 
-def penman_monteith(air: Floats, emission: float, surface: Floats, out: Floats) -> None: ...
+class PenmanMonteith:
+    def __init__(
+        self,
+        *,
+        temperature: Array,
+        humidity: Array,
+        wind: Array,
+        radiation: Array,
+        pressure: Array,
+        emission: float,
+        absorbed: Array,
+        transfer: Array,
+        resistance: Array,
+        wet_rate: Array,
+        dry_rate: Array,
+    ) -> None: ...
+    def update(self) -> None: ...

@@ -1,9 +1,10 @@
 from enum import IntEnum
 
+from pyihm._kernels.hooks import TermWithHooks
 from pyihm._kernels.soil.storage import SoilCells
-from pyihm._kernels.term import Term
 
 from pyihm.arrays import Array
+from pyihm.system.layout import Block, Layout
 
 class Law(IntEnum):
     REACH = 0
@@ -14,16 +15,13 @@ class Law(IntEnum):
     NORMAL_DEPTH = 5
     CRITICAL_DEPTH = 6
 
-class Channels(Term):
+class Channels(TermWithHooks):
     def __init__(
         self,
-        faces: int,
-        height: int,
-        edges: int,
-        threads: int,
+        layout: Layout,
+        block: Block,
         *,
         soil: SoilCells | None,
-        first: int,
         segment: Array,
         law: Array,
         own: Array,

@@ -1,19 +1,31 @@
-"""Channels on mesh edges (PIHM's Eq. 23): a diffusion wave, weirs to the land, and Darcy flow to the soil.
+"""Channels on mesh edges (PIHM's Eq. 23). The unknown of a segment of length L is its depth y:
 
-The unknowns are the segments' depths, in the tail. Every flow is a connection from one unknown to another, or out.
+    L dA(y)/dt = - the sum of the flows Q of its connections
+
+A is the wet cross-section. A connection leads to another unknown, or out, by one of these laws:
+
+    REACH, DEPTH     Q = K S / sqrt|S|,    K = A R^(2/3) / n      Manning's, with S the slope of the water surface
+    WEIR             Q = (2/3) C L sqrt(2 g) h drop / sqrt|drop|   h is the higher level over the crest
+    BANK             Q = T kr (level - head of the soil cell)      Darcy's
+    INTAKE           Q = L P f(Z)                                  f is the face's empirical law
+    NORMAL_DEPTH     Q = K sqrt(slope)
+    CRITICAL_DEPTH   Q = A sqrt(g A / top width)
+
+P is the wetted perimeter, and R = A / P.
 """
 
 cimport cython
 from libc.math cimport sqrt
 
 from pyihm._kernels.arrays cimport index, vector_loop
-from pyihm._kernels.soil.darcy cimport InterfaceFlow, interface_flow
 from pyihm._kernels.dual cimport (Dual, combined, first_unknown, fixed, line, minus, over, plus, rounded,
                                   second_unknown, through, times, within)
+from pyihm._kernels.hooks cimport TermWithHooks
 from pyihm._kernels.powers cimport two_thirds_power
 from pyihm._kernels.smoothing cimport FLAT_SLOPE, GRAVITY, Sloped, per_root, needs_secant
+from pyihm._kernels.soil.darcy cimport InterfaceFlow, interface_flow
 from pyihm._kernels.soil.storage cimport SoilCells
-from pyihm._kernels.term cimport Matrix, Term
+from pyihm._kernels.term cimport Matrix
 
 # A weir is linear in differences of level below this (m).
 cdef double LEVEL_WEIR = 1e-4
@@ -33,22 +45,30 @@ cpdef enum Law:
     CRITICAL_DEPTH
 
 
-# The same orders as SEGMENT and SHAPE in processes/channels.py.
+# processes/channels/ fills both of these, in this order.
 cdef struct Segment:
-    double length
-    double bed
-    double width  # of the bottom
+    double length  # m
+    double bed  # elevation, m
+    double width  # of the bottom, m
     double side_slope  # run over rise
-    double bank  # height above the bed; the walls are vertical beyond it
-    double per_manning
+    double bank  # m above the bed; the walls are vertical beyond it
+    double per_manning  # 1 / n
 
 
+# The geometry of a connection, in SI:
+#
+#   Law             factor         foot                        height
+#   REACH           1 / distance
+#   DEPTH           1 / distance   the given depth
+#   WEIR            C L            the crest's elevation
+#   BANK            T              that of the contact's foot  of the contact
+#   INTAKE          L                                          the face's area for each metre of furrow
+#   NORMAL_DEPTH    slope
 cdef struct Shape:
-    # REACH, DEPTH: 1 / distance. WEIR: coefficient * length. BANK: conductance. INTAKE: length. NORMAL_DEPTH: slope.
     double factor
     double level  # the elevation at which the other unknown is 0
-    double foot  # WEIR: the crest. BANK: the foot of the contact. DEPTH: the given depth.
-    double height  # BANK: of the contact. INTAKE: the face's area for each metre of furrow.
+    double foot
+    double height
 
 
 cdef inline Sloped area_of(const Segment* segment, double depth) noexcept nogil:
@@ -70,51 +90,49 @@ cdef inline Sloped conveyance_of(const Segment* segment, double depth) noexcept 
 
 
 cdef inline Dual inverse_root(Dual x, double flat, double* last, bint exact) noexcept nogil:
+    """1 / sqrt|x|, levelling off below `flat`."""
     cdef Sloped scale = per_root(x.value * x.value, flat)
     return through(Sloped(scale.value, 0.0 if needs_secant(x.value, last, exact) else 2.0 * x.value * scale.slope), x)
 
 
 @cython.final
-cdef class Channels(Term):
-    """Follows its SoilCells, if there are any, in the list of terms. Connections between segments come first."""
+cdef class Channels(TermWithHooks):
+    """Follows its SoilCells, if any, in the list of terms. The first connections are the group's links."""
 
     cdef SoilCells soil
-    cdef index first, segments, connections
-    cdef const Segment* segment
-    cdef const int* law
-    cdef const int* own  # [connection]: its segment
+    cdef index first, group  # the depth of a segment is u[first + segment]
+    cdef index segments, connections, links
+    cdef const Segment* segment  # [segment]
+    cdef Sloped* conveyance  # [segment]: K in m3/s, and its slope by the depth
+    # [connection]
+    cdef const int* law  # a Law
+    cdef const int* own  # its segment
     cdef const int* other  # the other unknown, or -1
     cdef const int* cell  # BANK, INTAKE: the soil cell
     cdef const Shape* shape
-    cdef double* flow  # m3/s out of the connection's segment
-    cdef double* slopes  # [connection, own or other]
-    cdef double* last_slope
-    cdef Sloped* conveyance  # [segment]
+    cdef double* flow  # m3/s out of its segment, at the state last evaluated
+    cdef double* slopes  # [connection, own or other], m2/s: the flow's derivatives by the two unknowns
+    cdef double* last_drop  # what drove it at the evaluation before; see `needs_secant`
 
-    def __init__(self, index faces, index height, index edges, int threads, *, SoilCells soil, index first, segment,
-                 law, own, other, cell, shape, flow):
-        Term.__init__(self, faces, height, edges, threads)
-        cdef index reaches = (law == REACH).sum()
-        self.soil, self.segments, self.connections = soil, len(segment), len(law)
-        self.network_start, self.network, self.network_edges = first, self.segments, reaches
-        self.first = faces * height + first
-        if not self.segments:
-            raise ValueError("a network needs a segment")
-        if ((law[:reaches] != REACH).any() or (other[:reaches] < self.first).any() or (other[law <= BANK] < 0).any()
-                or (other[reaches:] >= faces * height).any()
+    def __init__(self, layout, block, *, SoilCells soil, segment, law, own, other, cell, shape, flow):
+        TermWithHooks.__init__(self, layout)
+        cdef index links = len(block.links), count = len(law)
+        self.soil, self.segments, self.connections, self.links = soil, len(segment), count, links
+        self.first, self.group = self.first_of(block, self.segments, 1), block.group
+        if ((law == REACH).sum() != links or (law[:links] != REACH).any() or (other[:links] < self.first).any()
+                or (other[law <= BANK] < 0).any() or (other[links:] >= self.faces * self.height).any()
                 or (soil is None and ((law == BANK) | (law == INTAKE)).any())):
             raise ValueError("a connection leads to the wrong kind of unknown")
         self.segment = <const Segment*>self.doubles(segment, self.segments * sizeof(Segment) // sizeof(double))
-        self.law = self.integers(law, self.connections, 0, CRITICAL_DEPTH + 1)
-        self.own = self.integers(own, self.connections, 0, self.segments)
-        self.other = self.integers(other, self.connections, -1, self.first + self.segments)
-        self.cell = self.integers(cell, self.connections, 0, 1 if soil is None else soil.faces * soil.layers)
-        self.shape = <const Shape*>self.doubles(shape, self.connections * sizeof(Shape) // sizeof(double))
-        self.flow = self.doubles(flow, self.connections)
-        self.slopes, self.last_slope = self.zeros(2 * self.connections), self.zeros(self.connections)
+        self.law = self.integers(law, count, 0, CRITICAL_DEPTH + 1)
+        self.own = self.integers(own, count, 0, self.segments)
+        self.other = self.integers(other, count, -1, self.first + self.segments)
+        self.cell = self.integers(cell, count, 0, 1 if soil is None else soil.faces * soil.layers)
+        self.shape = <const Shape*>self.doubles(shape, count * sizeof(Shape) // sizeof(double))
+        self.flow, self.slopes, self.last_drop = self.doubles(flow, count), self.zeros(2 * count), self.zeros(count)
         self.conveyance = <Sloped*>self.zeros(2 * self.segments)
 
-    cdef void storage(self, const double* u, double* water, double* capacity) noexcept nogil:
+    cdef void storage(self, const double* u, double* water, double* capacity, bint linearise) noexcept nogil:
         cdef index i
         cdef Sloped area
         for i in range(self.segments):
@@ -122,10 +140,8 @@ cdef class Channels(Term):
             water[self.first + i] = self.segment[i].length * area.value
             capacity[self.first + i] = self.segment[i].length * area.slope
 
-    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
-                       bint exact) noexcept nogil:
-        self.storage(u, water, capacity)
-        evaluate_connections(self, u, inflow, exact)
+    cdef void flux(self, const double* u, double* inflow) noexcept nogil:
+        evaluate_connections(self, u, inflow, self.options.exact)
 
     cdef inline void move(self, index connection, double amount, double* out) noexcept nogil:
         out[self.first + self.own[connection]] -= amount
@@ -133,6 +149,7 @@ cdef class Channels(Term):
             out[self.other[connection]] += amount
 
     cdef Dual flow_of(self, index connection, Dual depth, Dual other, bint exact) noexcept nogil:
+        """Duals are by the segment's depth and by the other unknown."""
         cdef const Segment* segment = self.segment + self.own[connection]
         cdef const Shape* shape = self.shape + connection
         cdef Dual level = line(1.0, depth, segment.bed), beyond = line(1.0, other, shape.level)
@@ -162,21 +179,21 @@ cdef class Channels(Term):
             there = self.conveyance[self.other[connection] - self.first]
         else:
             there = conveyance_of(segment, other.value)
-        cdef InterfaceFlow carried = interface_flow(drop.value, depth.value - other.value, here.value, here.slope, there.value,
-                                          there.slope, CORRECTION_LIMIT)
+        cdef InterfaceFlow carried = interface_flow(drop.value, depth.value - other.value, here.value, here.slope,
+                                                    there.value, there.slope, CORRECTION_LIMIT)
         cdef double factor = self.shape[connection].factor
         return times(line(factor, combined(carried.value, carried.first, depth, -carried.second, other), 0.0),
-                     inverse_root(line(factor, drop, 0.0), FLAT_SLOPE, self.last_slope + connection, exact))
+                     inverse_root(line(factor, drop, 0.0), FLAT_SLOPE, self.last_drop + connection, exact))
 
     cdef Dual over_weir(self, index connection, Dual level, Dual beyond, bint exact) noexcept nogil:
         """Free or submerged, after Panday and Huyakorn: head over the crest times the root of the drop."""
         cdef const Shape* shape = self.shape + connection
         if max(level.value, beyond.value) <= shape.foot:
-            self.last_slope[connection] = 0.0
+            self.last_drop[connection] = 0.0
             return fixed(0.0)
         level, beyond = within(level, shape.foot, 1e300), within(beyond, shape.foot, 1e300)
         cdef Dual drop = minus(level, beyond), head = line(1.0, level if drop.value > 0.0 else beyond, -shape.foot)
-        cdef Dual root = times(drop, inverse_root(drop, LEVEL_WEIR, self.last_slope + connection, exact))
+        cdef Dual root = times(drop, inverse_root(drop, LEVEL_WEIR, self.last_drop + connection, exact))
         return line(shape.factor * 2.0 / 3.0 * sqrt(2.0 * GRAVITY), times(head, root), 0.0)
 
     cdef Dual intake(self, index connection, Dual depth, Dual taken) noexcept nogil:
@@ -191,7 +208,8 @@ cdef class Channels(Term):
     cdef Dual through_bank(self, index connection, Dual level, Dual head, Dual pressure) noexcept nogil:
         """Above the water in the channel, the bank is a seepage face."""
         cdef const Shape* shape = self.shape + connection
-        cdef Dual kr = through(Sloped(self.soil.kr[self.cell[connection]], self.soil.kr_slope[self.cell[connection]]), pressure)
+        cdef index cell = self.cell[connection]
+        cdef Dual kr = through(Sloped(self.soil.kr[cell], self.soil.kr_slope[cell]), pressure)
         cdef Dual against = line(1.0, level, -shape.foot)
         if head.value > level.value:
             level = within(level, shape.foot, 1e300)
@@ -207,36 +225,46 @@ cdef class Channels(Term):
 
     cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         cdef index connection
-        cdef double leaving, returning
-        for connection in range(self.connections):
-            leaving, returning = max(self.slopes[2 * connection], 0.0), max(-self.slopes[2 * connection + 1], 0.0)
-            if self.law[connection] == REACH:
-                matrix[2].lateral[2 * connection], matrix[2].lateral[2 * connection + 1] = leaving, returning
-                continue
-            matrix[2].diagonal[self.own[connection]] += leaving
+        cdef double* links = matrix.links[self.group]
+        for connection in range(self.links):
+            links[2 * connection], links[2 * connection + 1] = self.leaving(connection), self.returning(connection)
+        for connection in range(self.links, self.connections):
+            matrix.diagonal[self.first + self.own[connection]] += self.leaving(connection)
             if self.other[connection] >= 0:
-                matrix.diagonal[self.other[connection]] += returning
+                matrix.diagonal[self.other[connection]] += self.returning(connection)
 
-    cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil:
-        cdef index connection, own, other
-        for connection in range(self.network_edges, self.connections):
-            own, other = self.first + self.own[connection], self.other[connection]
-            if other >= 0 and inward:
-                out[other] += max(self.slopes[2 * connection], 0.0) * x[own]
-            elif other >= 0:
-                out[own] += max(-self.slopes[2 * connection + 1], 0.0) * x[other]
+    cdef void couple_to_columns(self, const double* x, double* out) noexcept nogil:
+        cdef index connection
+        for connection in range(self.links, self.connections):
+            if self.other[connection] >= 0:
+                out[self.other[connection]] += self.leaving(connection) * x[self.first + self.own[connection]]
 
-    cdef void limit_update(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
+    cdef void couple_from_columns(self, const double* x, double* out) noexcept nogil:
+        cdef index connection
+        for connection in range(self.links, self.connections):
+            if self.other[connection] >= 0:
+                out[self.first + self.own[connection]] += self.returning(connection) * x[self.other[connection]]
+
+    cdef inline double leaving(self, index connection) noexcept nogil:
+        """m2/s: the flow out of the segment, per metre of its depth."""
+        return max(self.slopes[2 * connection], 0.0)
+
+    cdef inline double returning(self, index connection) noexcept nogil:
+        """m2/s: the flow into it, per metre of the other unknown."""
+        return max(-self.slopes[2 * connection + 1], 0.0)
+
+    cdef void limit_update(self, const double* u, const double* storage_diagonal, const double* flux_diagonal,
+                           double* updated) noexcept nogil:
         """A dry V stores almost nothing, so a rise stops where the segment holds what the linear model meant."""
         cdef index i, at
         cdef double meant
         for i in range(self.segments):
             at = self.first + i
-            moved[at] = max(moved[at], 0.0)
-            if moved[at] > u[at] and self.segment[i].side_slope > 0.0:
+            updated[at] = max(updated[at], 0.0)
+            if updated[at] > u[at] and self.segment[i].side_slope > 0.0:
                 meant = area_of(self.segment + i, u[at]).value * self.segment[i].length + (
-                    capacity[at] + leak[at]) * (moved[at] - u[at])
-                moved[at] = min(moved[at], max(self.depth_for(i, meant), u[at]))
+                    storage_diagonal[at] + flux_diagonal[at]) * (updated[at] - u[at])
+                updated[at] = min(updated[at], max(self.depth_for(i, meant), u[at]))
 
     cdef double depth_for(self, index i, double water) noexcept nogil:
         cdef const Segment* segment = self.segment + i
@@ -247,7 +275,7 @@ cdef class Channels(Term):
         return 2.0 * area / (segment.width + sqrt(segment.width * segment.width + 4.0 * segment.side_slope * area))
 
     cdef void invert_storage(self, const double* water, const double* low, const double* high, double slack,
-                     double* u) noexcept nogil:
+                             double* u) noexcept nogil:
         cdef index i, at
         for i in range(self.segments):
             at = self.first + i
@@ -260,7 +288,11 @@ cdef vector_loop evaluate_connections(Channels self, const double* u, double* in
     for i in range(self.segments):
         self.conveyance[i] = conveyance_of(self.segment + i, u[self.first + i])
     for connection in range(self.connections):
-        other = second_unknown(u[self.other[connection]]) if self.other[connection] >= 0 else fixed(self.shape[connection].foot)
+        if self.other[connection] >= 0:
+            other = second_unknown(u[self.other[connection]])
+        else:
+            other = fixed(self.shape[connection].foot)
         flow = self.flow_of(connection, first_unknown(u[self.first + self.own[connection]]), other, exact)
-        self.flow[connection], self.slopes[2 * connection], self.slopes[2 * connection + 1] = flow.value, flow.by_first, flow.by_second
+        self.flow[connection] = flow.value
+        self.slopes[2 * connection], self.slopes[2 * connection + 1] = flow.by_first, flow.by_second
         self.move(connection, flow.value, inflow)

@@ -1,26 +1,25 @@
 from pyihm._kernels.soil.storage import SoilCells
 
 from pyihm.arrays import Array, Floats
+from pyihm.system.layout import Block, Layout
 
-SPANS: int
+TABLE_INTERVALS: int
 LEAST_YIELD_SHARE: float
 LAST_WATER_DEPTH: float
 
 class Aquifer(SoilCells):
     def __init__(
         self,
-        faces: int,
-        height: int,
-        edges: int,
-        threads: int,
+        layout: Layout,
+        block: Block,
         *,
-        two_layer: bool,
         column: Array,
         equilibrium: Array,
         rain: Array,
         soil_demand: Array,
         root_demand: Array,
-        exposure: Array,
+        ground_exposure: Array,
+        root_exposure: Array,
         infiltration: Array,
         evapotranspiration: Array,
     ) -> None: ...

@@ -1,11 +1,20 @@
 """A soil column as one or two stores (PIHM's Eq. 17 to 22 and 34 to 39), and the vertical flows among them.
 
-The saturated zone is one layer of soil cells for the terms that follow: its unknown is the pressure head at
-mid-depth, and its `kr` the transmissivity over that of the full column. With two layers, the slot above holds
-h_u, the height that the drainable water above the water table would fill. Otherwise h_u is at equilibrium.
+With two layers, over a face of area A, in a soil of drainable porosity n:
 
-Both stores of a two-layer column are linear, and the air left in it is depth - h_u. Where the head stands above
-the ground, the depth of the water table and h_u are both negative, so a column fills without a kink.
+    A n dh_u/dt = infiltration - evaporation - upper uptake - recharge
+    A n dh_g/dt = recharge - lower uptake + lateral inflow
+    recharge = A Ks (h_u - h_eq) / (depth - h_eq)
+
+h_g is the height of the water table, and `depth` its distance from the ground. h_u is the height that the drainable
+water above it would fill, and h_eq that height at equilibrium. An enslaved column has h_u = h_eq, and one equation:
+the sum of the two. The saturated zone also stores water elastically.
+
+For the terms that follow, the saturated zone is one layer of soil cells: its unknown is the pressure head at
+mid-depth, and its `kr` the transmissivity over that of the full column. h_u is in the slot above.
+
+The air left in a column is depth - h_u. Where the head stands above the ground, both are negative, so a two-layer
+column fills without a kink.
 """
 
 cimport cython
@@ -14,15 +23,15 @@ from libc.math cimport INFINITY, sqrt
 from pyihm._kernels.arrays cimport borrow, index, vector_loop
 from pyihm._kernels.dual cimport (Dual, first_unknown, fixed, line, minus, over, plus, rounded, second_unknown,
                                   through, times, within)
-from pyihm._kernels.soil.exchange cimport ponded_share
 from pyihm._kernels.smoothing cimport Sloped
+from pyihm._kernels.soil.exchange cimport ponded_share
 from pyihm._kernels.soil.storage cimport SoilCells
-from pyihm._kernels.threads cimport Chunk, Loop
 from pyihm._kernels.term cimport Matrix
+from pyihm._kernels.threads cimport Chunk, Loop
 
 
 cpdef enum:
-    SPANS = 64  # of the table of equilibrium storage, whose knots lie at thickness * (k / SPANS)^2
+    TABLE_INTERVALS = 64  # of h_eq, whose knots lie at depths of thickness * (k / TABLE_INTERVALS)^2
 
 # Infiltration slows over the last metres of air in the column, and exfiltration is driven over the same length.
 cdef double COUPLING_LENGTH = 0.01
@@ -38,81 +47,87 @@ cdef double LAST_WATER = 0.01
 LAST_WATER_DEPTH = LAST_WATER
 
 
-# The same order as COLUMN in processes/aquifer.py.
+# The same order as `_columns` in processes/soil/aquifer.py.
 cdef struct Column:
-    double area
-    double thickness
+    double area  # m2
+    double thickness  # m
     double residual  # water content
     double drainable  # saturated less residual water content
     double elastic  # storage per metre of head
     double ks  # vertical, m/s
-    double entry_ks  # at the ground, with macropores; 0 if sealed
+    double entry_ks  # m/s at the ground, with macropores; 0 if sealed
     double exit_ks  # the same for exfiltration
     double macropore_foot  # m above the base
     double macropore_gain  # what they add to the lateral conductivity, over it
-    double root_depth
-    double wilting  # saturations at which uptake stops, and at which it is full
-    double unstressed
+    double root_depth  # m
+    double wilting  # the saturation at which uptake stops
+    double unstressed  # and that from which it is full
 
 
-# h_u at equilibrium over one span of its table: a cubic in the depth of the water table beyond `shallowest`.
-cdef struct Span:
+# h_eq over one interval of its table: a cubic in the depth of the water table beyond `shallowest` (m).
+cdef struct Interval:
     double shallowest
     double deepest
     double coefficient[4]
 
 
-# Derivatives of a flow in m3/s.
+# Derivatives of a flow, in m2/s: by the depth of surface water, by h_u and by the water table.
 cdef struct Slopes:
     double by_pond
     double by_moisture
     double by_table
 
 
+# Derivatives of a column's flows.
 cdef struct Flows:
     Slopes infiltration
-    Slopes into_moisture
+    Slopes into_moisture  # the net inflow of each store
     Slopes into_table
-    double by_rain  # infiltration
-    double by_bare  # evaporation by the soil's exposure
-    double upper_by_roots  # uptake by the roots' exposure, from above the water table and from below it
-    double lower_by_roots
+    double by_rain  # of the infiltration
+    double by_bare  # m3/s: of the evaporation, by the ground's exposure
+    double upper_by_roots  # m3/s: of the uptake from above the water table, by the roots' exposure
+    double lower_by_roots  # and from below it
 
 
 @cython.final
 cdef class Aquifer(SoilCells):
-    cdef bint has_surface, two_layer
-    cdef const Column* column
-    cdef const double* equilibrium  # [face, knot, value or slope]: h_u against the depth of the water table
-    cdef const double* rain  # [value or change, face], m3/s: see `landing` in cover.pyx
-    cdef const double* soil_demand  # [face], m3/s. The caller keeps these two up to date.
-    cdef const double* root_demand
-    cdef const double* exposure  # [soil or roots, value or change, face]: see cover.pyx
-    cdef double* infiltration
-    cdef double* evapotranspiration
-    cdef Span* span  # [face]: the one last used, as the whole table fits in no cache
+    cdef bint two_layer
+    cdef const Column* column  # [face]
+    cdef const double* equilibrium  # [face, knot, value or slope]: h_eq (m) against the depth of the water table
+    # The caller keeps these up to date. atmosphere/cover.pxd explains the rows.
+    cdef const double* rain  # [value or change, face], m3/s
+    cdef const double* soil_demand  # [face], m3/s
+    cdef const double* root_demand  # [face], m3/s
+    cdef const double* ground_exposure  # [value or change, face]
+    cdef const double* root_exposure  # [value or change, face]
+    # [face], at the state last evaluated
+    cdef double* infiltration  # m3/s
+    cdef double* evapotranspiration  # m3/s
     cdef Flows* flows
-    cdef double* capacity  # of the loop under way
+    cdef Interval* interval  # the one last used, as the whole table fits in no cache
+    cdef double* capacity  # [unknown], m2; of the loop under way
 
-    def __init__(self, index faces, index height, index edges, int threads, *, bint two_layer, column, equilibrium,
-                 rain, soil_demand, root_demand, exposure, infiltration, evapotranspiration):
-        SoilCells.__init__(self, faces, height, edges, threads, 1)
-        if not 0 <= height - 1 - two_layer <= 1:
-            raise ValueError("the stores do not fit in the column")
-        self.two_layer, self.has_surface = two_layer, height - 1 - two_layer
+    def __init__(self, layout, block, *, column, equilibrium, rain, soil_demand, root_demand, ground_exposure,
+                 root_exposure, infiltration, evapotranspiration):
+        SoilCells.__init__(self, layout, block, 1)
+        cdef index faces = self.faces
+        if block.slots > 2:
+            raise ValueError("a column has one store or two")
+        self.two_layer = block.slots == 2
         self.column = <const Column*>self.doubles(column, faces * sizeof(Column) // sizeof(double))
-        self.equilibrium = self.doubles(equilibrium, faces * (SPANS + 1) * 2)
+        self.equilibrium = self.doubles(equilibrium, faces * (TABLE_INTERVALS + 1) * 2)
         self.rain = self.doubles(rain, 2 * faces)
         self.soil_demand = self.doubles(soil_demand, faces)
         self.root_demand = self.doubles(root_demand, faces)
-        self.exposure = self.doubles(exposure, 4 * faces)
+        self.ground_exposure = self.doubles(ground_exposure, 2 * faces)
+        self.root_exposure = self.doubles(root_exposure, 2 * faces)
         self.infiltration = self.doubles(infiltration, faces)
         self.evapotranspiration = self.doubles(evapotranspiration, faces)
-        self.span = <Span*>self.zeros(faces * sizeof(Span) // sizeof(double))
+        self.interval = <Interval*>self.zeros(faces * sizeof(Interval) // sizeof(double))
         self.flows = <Flows*>self.zeros(faces * sizeof(Flows) // sizeof(double))
 
     def at_equilibrium(self, depth, out):
-        """Write h_u for these depths of the water table to `out`."""
+        """Write h_eq for these depths of the water table [face] to `out`."""
         cdef const double* given = borrow(depth, self.faces)
         cdef double* result = borrow(out, self.faces)
         cdef index face
@@ -120,33 +135,38 @@ cdef class Aquifer(SoilCells):
             result[face] = self.equilibrium_storage(face, given[face]).value
 
     cdef Sloped equilibrium_storage(self, index face, double depth) noexcept nogil:
-        """h_u at equilibrium, the integral of the retention curve: Eq. 39 for Gardner's."""
+        """h_eq, the integral of the retention curve: Eq. 39 for Gardner's."""
         if not depth > 0.0:
             return Sloped((1.0 - LEAST_YIELD) * depth, 1.0 - LEAST_YIELD) if self.two_layer else Sloped(0.0, 0.0)
-        if not self.span[face].shallowest <= depth < self.span[face].deepest:
-            self.find_span(face, depth)
-        cdef const double* c = self.span[face].coefficient
-        cdef double x = min(depth, self.column[face].thickness) - self.span[face].shallowest
+        if not self.interval[face].shallowest <= depth < self.interval[face].deepest:
+            self.find_interval(face, depth)
+        cdef const double* c = self.interval[face].coefficient
+        cdef double x = min(depth, self.column[face].thickness) - self.interval[face].shallowest
         return Sloped(c[0] + x * (c[1] + x * (c[2] + x * c[3])), c[1] + x * (2.0 * c[2] + 3.0 * x * c[3]))
 
-    cdef void find_span(self, index face, double depth) noexcept nogil:
-        cdef double unit = self.column[face].thickness / (<double>SPANS * SPANS)
-        cdef index k = <index>min(sqrt(depth / unit), <double>SPANS)
-        # The choice must not depend on the span before, even by rounding.
-        k += (k < SPANS and depth >= unit * ((k + 1) * (k + 1))) - (depth < unit * (k * k))
-        cdef const double* knot = self.equilibrium + (face * (SPANS + 1) + k) * 2
-        cdef Span* span = self.span + face
-        span.shallowest, span.deepest = unit * (k * k), unit * ((k + 1) * (k + 1)) if k < SPANS else INFINITY
-        span.coefficient[0] = knot[0]
-        span.coefficient[1] = span.coefficient[2] = span.coefficient[3] = 0.0
-        if k == SPANS:
+    cdef void find_interval(self, index face, double depth) noexcept nogil:
+        cdef double unit = self.column[face].thickness / (<double>TABLE_INTERVALS * TABLE_INTERVALS)
+        cdef index last = TABLE_INTERVALS, k = <index>min(sqrt(depth / unit), <double>last)
+        # The choice must not depend on the interval before, even by rounding.
+        if k < last and depth >= unit * ((k + 1) * (k + 1)):
+            k += 1
+        elif depth < unit * (k * k):
+            k -= 1
+        cdef const double* knot = self.equilibrium + (face * (last + 1) + k) * 2
+        cdef Interval* interval = self.interval + face
+        interval.shallowest = unit * (k * k)
+        interval.deepest = unit * ((k + 1) * (k + 1)) if k < last else INFINITY
+        interval.coefficient[0] = knot[0]
+        interval.coefficient[1] = interval.coefficient[2] = interval.coefficient[3] = 0.0
+        if k == last:
             return
-        cdef double width = span.deepest - span.shallowest, mean = (knot[2] - knot[0]) / width
-        span.coefficient[1] = knot[1]
-        span.coefficient[2] = (3.0 * mean - 2.0 * knot[1] - knot[3]) / width
-        span.coefficient[3] = (knot[1] + knot[3] - 2.0 * mean) / (width * width)
+        cdef double width = interval.deepest - interval.shallowest, mean = (knot[2] - knot[0]) / width
+        interval.coefficient[1] = knot[1]
+        interval.coefficient[2] = (3.0 * mean - 2.0 * knot[1] - knot[3]) / width
+        interval.coefficient[3] = (knot[1] + knot[3] - 2.0 * mean) / (width * width)
 
     cdef Sloped conductivity(self, index cell, double pressure) noexcept nogil:
+        """The saturated share of the column, weighted for its macropores."""
         cdef const Column* column = self.column + cell
         cdef double height = pressure + 0.5 * column.thickness, per_thickness = 1.0 / column.thickness
         cdef double wet = min(max(height, 0.0), column.thickness)
@@ -155,38 +175,37 @@ cdef class Aquifer(SoilCells):
                       (1.0 + gain) * per_thickness if wet == height else 0.0)
 
     cdef Sloped saturated_water(self, index face, double pressure) noexcept nogil:
+        """m3: all the water of the column, but for h_u where that is an unknown."""
         cdef const Column* column = self.column + face
         cdef double height = pressure + 0.5 * column.thickness, depth = column.thickness - height
-        cdef Sloped filled = Sloped(height, 1.0), equilibrium_storage
+        cdef Sloped filled = Sloped(height, 1.0), h_eq
         if not self.two_layer:
-            equilibrium_storage = self.equilibrium_storage(face, depth)
-            filled = Sloped(min(height, column.thickness) + equilibrium_storage.value, max((depth > 0.0) - equilibrium_storage.slope, 0.0))
+            h_eq = self.equilibrium_storage(face, depth)
+            filled = Sloped(min(height, column.thickness) + h_eq.value, max((depth > 0.0) - h_eq.slope, 0.0))
         return Sloped(
             column.area * (column.residual * column.thickness + column.elastic * height
                            + column.drainable * filled.value),
             column.area * (column.elastic + column.drainable * filled.slope))
 
-    cdef void storage(self, const double* u, double* water, double* capacity) noexcept nogil:
+    cdef void storage(self, const double* u, double* water, double* capacity, bint linearise) noexcept nogil:
         self.capacity = capacity
         self.parallel_for(<Loop>store_columns, self.faces, u, water)
 
-    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
-                       bint exact) noexcept nogil:
-        self.storage(u, water, capacity)
+    cdef void flux(self, const double* u, double* inflow) noexcept nogil:
         self.parallel_for(<Loop>evaluate_columns, self.faces, u, inflow)
 
     cdef void evaluate_column(self, bint two_layer, index face, const double* u, double* inflow) noexcept nogil:
-        """Duals are by h_u and by the water table."""
+        """`u` and `inflow` begin at the column. Duals are by h_u and by the water table."""
         cdef const Column* column = self.column + face
         cdef Sloped lateral = self.conductivity(face, u[self.top])
         self.kr[face], self.kr_slope[face] = lateral.value, lateral.slope
         cdef Dual height = second_unknown(u[self.top] + 0.5 * column.thickness)
         cdef Dual signed_depth = line(-1.0, height, column.thickness)
         cdef Dual depth = within(signed_depth, 0.0, column.thickness)
-        cdef Dual equilibrium_storage = through(self.equilibrium_storage(face, signed_depth.value), signed_depth)
-        cdef Dual moisture = first_unknown(u[self.top - 1]) if two_layer else equilibrium_storage
-        cdef Dual reach = within(signed_depth, -1e300, column.thickness) if two_layer else depth
-        cdef Dual air = minus(reach, moisture), has_water = rounded(height, LAST_WATER)
+        cdef Dual h_eq = through(self.equilibrium_storage(face, signed_depth.value), signed_depth)
+        cdef Dual moisture = first_unknown(u[self.top - 1]) if two_layer else h_eq
+        cdef Dual unsaturated = within(signed_depth, -1e300, column.thickness) if two_layer else depth
+        cdef Dual air = minus(unsaturated, moisture), has_water = rounded(height, LAST_WATER)
         cdef double pond = u[0] if self.has_surface else 0.0, rain = self.rain[face]
         cdef Sloped ponded = ponded_share(pond)
         cdef Flows* flows = self.flows + face
@@ -220,9 +239,9 @@ cdef class Aquifer(SoilCells):
             lower = line(self.root_demand[face], times(line(-1.0, above, 1.0), has_water), 0.0)
             if not two_layer:
                 bare, upper = times(bare, has_water), times(upper, has_water)
-        cdef double ground = self.exposure[face], roots = self.exposure[2 * self.faces + face]
+        cdef double ground = self.ground_exposure[face], roots = self.root_exposure[face]
         cdef Dual from_moisture = plus(line(roots, upper, 0.0), line(ground * (1.0 - ponded.value), bare, 0.0))
-        cdef Dual from_table = line(roots, lower, 0.0), kept = minus(entering, from_moisture), sinking
+        cdef Dual from_table = line(roots, lower, 0.0), kept = minus(entering, from_moisture), recharge
         cdef double kept_by_pond = entering_by_pond + ground * ponded.slope * bare.value
         flows.by_bare = (1.0 - ponded.value) * bare.value
         flows.upper_by_roots, flows.lower_by_roots = upper.value, lower.value
@@ -233,21 +252,23 @@ cdef class Aquifer(SoilCells):
             return
 
         # Eq. 22, downward: Ks in a full column and 0 at equilibrium.
-        sinking = over(line(column.area * column.ks, minus(moisture, equilibrium_storage), 0.0),
-                       line(1.0, within(minus(reach, equilibrium_storage), 0.0, 1e300), LEAST_AIR))
-        sinking = times(sinking, has_water) if sinking.value < 0.0 else sinking
-        flows.into_moisture = slopes_of(minus(kept, sinking), kept_by_pond)
-        flows.into_table = slopes_of(minus(sinking, from_table), 0.0)
-        inflow[self.top - 1] += kept.value - sinking.value
-        inflow[self.top] += sinking.value - from_table.value
+        recharge = over(line(column.area * column.ks, minus(moisture, h_eq), 0.0),
+                        line(1.0, within(minus(unsaturated, h_eq), 0.0, 1e300), LEAST_AIR))
+        recharge = times(recharge, has_water) if recharge.value < 0.0 else recharge
+        flows.into_moisture = slopes_of(minus(kept, recharge), kept_by_pond)
+        flows.into_table = slopes_of(minus(recharge, from_table), 0.0)
+        inflow[self.top - 1] += kept.value - recharge.value
+        inflow[self.top] += recharge.value - from_table.value
 
     cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
         self.parallel_for(<Loop>vary_columns, self.faces, v, out)
 
-    cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil:
+    cdef void couple_to_columns(self, const double* x, double* out) noexcept nogil:
         """Dry ground takes what drips on it at once."""
         cdef index face
-        for face in range(self.faces if inward and self.has_surface else 0):
+        if not self.has_surface:
+            return
+        for face in range(self.faces):
             out[face * self.height] -= self.flows[face].by_rain * self.rain[self.faces + face]
             out[face * self.height + 1] += self.flows[face].by_rain * self.rain[self.faces + face]
 
@@ -268,27 +289,31 @@ cdef class Aquifer(SoilCells):
                 rising = max(flows.into_moisture.by_table - flows.into_moisture.by_moisture, 0.0)
                 matrix.down[at + first] = max(flows.into_table.by_moisture, 0.0)
                 matrix.diagonal[at + first] += max(-flows.into_moisture.by_moisture - matrix.down[at + first]
-                                              - returned, 0.0)
+                                                   - returned, 0.0)
                 matrix.up[at + first], returned = rising + pores, rising
                 matrix.diagonal[at + self.top] -= pores
             matrix.diagonal[at + self.top] += max(flows.into_table.by_moisture - flows.into_table.by_table
-                                             - returned, 0.0)
+                                                  - returned, 0.0)
 
     cdef void back_transform(self, double* x) noexcept nogil:
         cdef index face
-        for face in range(self.faces if self.two_layer else 0):
-            x[face * self.height + self.top - 1] -= x[face * self.height + self.top]
+        if self.two_layer:
+            for face in range(self.faces):
+                x[face * self.height + self.top - 1] -= x[face * self.height + self.top]
 
-    cdef void limit_update(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
+    cdef void limit_update(self, const double* u, const double* storage_diagonal, const double* flux_diagonal,
+                           double* updated) noexcept nogil:
         """A full enslaved column stores almost nothing, so a linear model lets its water table fall far too fast."""
         cdef index face, slot
         cdef double ground
-        for face in range(0 if self.two_layer else self.faces):
+        if self.two_layer:
+            return
+        for face in range(self.faces):
             slot, ground = face * self.height + self.top, 0.5 * self.column[face].thickness
-            moved[slot] = max(moved[slot], ground - 3.0 * max(ground - u[slot], 0.0) - COUPLING_LENGTH)
+            updated[slot] = max(updated[slot], ground - 3.0 * max(ground - u[slot], 0.0) - COUPLING_LENGTH)
 
     cdef void invert_storage(self, const double* water, const double* low, const double* high, double slack,
-                     double* u) noexcept nogil:
+                             double* u) noexcept nogil:
         cdef index face, slot
         cdef double below, above, excess, pores
         cdef Sloped held
@@ -336,11 +361,11 @@ cdef vector_loop vary_columns(Aquifer self, Chunk chunk) noexcept nogil:
     cdef Slopes change
     cdef double roots, drip, into_upper
     for face in range(chunk.begin, chunk.end):
-        at, flows, roots = face * self.height, self.flows + face, self.exposure[3 * faces + face]
+        at, flows, roots = face * self.height, self.flows + face, self.root_exposure[faces + face]
         change = Slopes(chunk.given[at], chunk.given[at + upper], chunk.given[at + self.top])
         drip = flows.by_rain * self.rain[faces + face]
         into_upper = (along(flows.into_moisture, change) + drip - flows.upper_by_roots * roots
-                      - flows.by_bare * self.exposure[faces + face])
+                      - flows.by_bare * self.ground_exposure[faces + face])
         chunk.out[at] -= along(flows.infiltration, change) + drip
         chunk.out[at + upper] += into_upper
         chunk.out[at + self.top] += along(flows.into_table, change) - flows.lower_by_roots * roots

@@ -1,8 +1,13 @@
-"""Vertex heads, and the gradients along and across layers that the cross terms of the Darcy flux need.
+"""Vertex heads, and the gradients along and across layers that the cross terms of the Darcy flux need:
 
-Everything here is linear in the heads but `limiter`. Beside a much drier cell, vertex heads follow that
-cell's suction and cell_weight nothing of the flow between wet ones. So each cell compares its own 1 / kr with
-the mean at its vertices, and scales its cross terms down by `limiter` when the contrast is too great.
+    node_head = sum of fan_weight H + z_shift dH/dz,    g = sum of corner_gradient node_head,    offset = L tilt . g
+
+H is the head of the cells around a node, and g the gradient along a layer. All is linear in H but the limiter L.
+Beside a much drier cell, vertex heads follow that cell's suction and say nothing of the flow between wet ones. So
+
+    L = x (2 - x),    x = min(LIMITING_CONTRAST (1 / kr of the cell) / (mean 1 / kr at its vertices), 1)
+
+cross_terms.pxd gives the arrays.
 """
 
 import numpy as np
@@ -61,7 +66,7 @@ cdef vector_loop layer_offsets(index layers, index count, const int* nodes, cons
 
 
 cdef inline void limiter_of(index layers, const double* own, const double* ring, output limiter, output by_own,
-                          output by_ring) noexcept nogil:
+                            output by_ring) noexcept nogil:
     cdef index k
     cdef double x, sensitivity
     for k in range(layers):
@@ -73,11 +78,11 @@ cdef inline void limiter_of(index layers, const double* own, const double* ring,
 
 
 cdef vector_loop dh_dz_of(index layers, const double* weight, const double* drive, const double* upper_share,
-                         const double* offset, output dh_dz) noexcept nogil:
+                          const double* offset, output dh_dz) noexcept nogil:
     cdef index k
     for k in range(layers):
         dh_dz[k] = (weight[k] * ((1.0 - upper_share[k]) * drive[k] + offset[k])
-                   + weight[layers + k] * (upper_share[k + 1] * drive[k + 1] + offset[layers + k]))
+                    + weight[layers + k] * (upper_share[k + 1] * drive[k + 1] + offset[layers + k]))
 
 
 cdef Reconstruction allocate(CrossTerms owner, double limiter) except *:
@@ -88,8 +93,8 @@ cdef Reconstruction allocate(CrossTerms owner, double limiter) except *:
 
 cdef class CrossTerms(Threaded):
     def __init__(self, index faces, index columns, index layers, int threads, *, fan_start, fan_column, fan_weight,
-                 shifted, z_shift, per_height_above, per_height_below, corner_start, corner_node, corner_gradient, tilt,
-                 dh_dz_weight):
+                 shifted, z_shift, per_height_above, per_height_below, corner_start, corner_node, corner_gradient,
+                 tilt, dh_dz_weight):
         cdef index cells = faces * layers, entries = len(fan_column), corners = len(corner_node)
         if columns < faces or np.diff(fan_start).min() < 1 or np.diff(corner_start).min() < 3:
             raise ValueError("every node needs a face, and every face three corners")
@@ -141,7 +146,7 @@ cdef class CrossTerms(Threaded):
             self.parallel_for(<Loop>vary_limiter, self.faces, NULL, NULL)
 
     cdef const double* offsets(self, index face, Reconstruction* field, double* scratch) noexcept nogil:
-        """[top or bottom, layer]: the head difference over each half cell at which no water crosses its face.
+        """[top or bottom, layer]: the head difference over each half cell at which no water crosses its interface.
 
         Only for tilted layers, as is `find_dh_dz`. `scratch` holds four values for each layer.
         """
@@ -159,10 +164,10 @@ cdef class CrossTerms(Threaded):
         return out
 
     cdef void find_dh_dz(self, index face, Reconstruction* field, const double* drive, const double* upper_share,
-                        const double* offset) noexcept nogil:
+                         const double* offset) noexcept nogil:
         """The vertical derivative in each cell, from the driving heads at its top and bottom."""
         dh_dz_of(self.layers, self.dh_dz_weight + face * self.dh_dz_stride, drive, upper_share, offset,
-                field.dh_dz + face * self.layers)
+                 field.dh_dz + face * self.layers)
 
 
 cdef vector_loop limit_columns(CrossTerms self, Chunk chunk) noexcept nogil:
@@ -182,7 +187,7 @@ cdef inline void limit_column(CrossTerms self, index n, index face, double* ring
         beyond += 1 if ring[k] > LIMITING_CONTRAST * self.state.resistance[cell + k] else 0
     if beyond:
         limiter_of(n, self.state.resistance + cell, ring, self.state.limiter + cell, self.limiter_by_own + cell,
-                 self.limiter_by_ring + cell)
+                   self.limiter_by_ring + cell)
     elif self.limited[face]:
         for k in range(n):
             self.state.limiter[cell + k], self.change.limiter[cell + k] = 1.0, 0.0
@@ -199,7 +204,7 @@ cdef vector_loop vary_limiter(CrossTerms self, Chunk chunk) noexcept nogil:
                          ring)
             for k in range(face * n, face * n + n):
                 self.change.limiter[k] = (self.limiter_by_own[k] * self.change.resistance[k]
-                                        - self.limiter_by_ring[k] * ring[k - face * n])
+                                          - self.limiter_by_ring[k] * ring[k - face * n])
 
 
 cdef vector_loop interpolate_nodes(CrossTerms self, Chunk chunk) noexcept nogil:
@@ -225,7 +230,7 @@ cdef inline void interpolate_node(CrossTerms self, index n, index node, Reconstr
         mean_of_rows(n, count, self.fan_column + start, field.resistance, field.node_resistance + node * n)
     if n == 1 or self.shifted[node] < 0:
         return
-    # The weights give the head at their own mean elevation; vertical_skew from there to the vertex.
+    # The weights give the head at their own mean elevation; go from there to the vertex.
     z_shift = self.z_shift + self.shifted[node] * n
     for entry in range(start, start + count):
         if self.fan_column[entry] < self.faces:

@@ -4,10 +4,10 @@ cdef struct CurvePoint:
     double saturation  # effective
     double saturation_slope  # by pressure head, 1/m
     double kr
-    double kr_slope
+    double kr_slope  # 1/m
 
 
-# A row of parameters; the same order as CURVE in processes/soils.py.
+# A row of parameters; the same order as CURVE in processes/soil/soils.py.
 cdef struct Curve:
     double retention  # a Retention
     double conductivity  # a Conductivity

@@ -1,4 +1,12 @@
-"""Effective saturation and relative conductivity from their formulas, with their derivatives."""
+"""Effective saturation Se and relative conductivity kr at a suction s (m), with their derivatives.
+
+    van Genuchten   Se = (1 + (alpha s)^n)^-m,  m = 1 - 1/n    kr = Se^l (1 - (1 - Se^(1/m))^m)^2
+    Gardner         Se = exp(-alpha s)                         kr = Se
+    Brooks-Corey    Se = (s / air_entry)^-n                    kr = Se^(l + 2 + 2/n)
+    Haverkamp       Se = 1 / (1 + (alpha s)^n)                 kr = 1 / (1 + (k_alpha s)^k_exponent)
+
+kr may instead be Se, or theta / theta_s, to the power k_exponent. curves.pxd gives the parameters.
+"""
 
 from libc.math cimport exp, expm1, log, log1p, pow
 
@@ -84,7 +92,7 @@ cdef CurvePoint curve_at(const Curve* curve, double suction) noexcept nogil:
 
 
 def sample(parameters, suction):
-    """[point, 4]: saturation, its slope, kr and its slope for one row of parameters."""
+    """[point, 4]: saturation, its slope, kr and its slope at `suction` [point], for one Curve."""
     cdef index i, count = len(suction)
     points = np.empty((count, 4))
     cdef const Curve* curve = <const Curve*>borrow(parameters, sizeof(Curve) // sizeof(double))

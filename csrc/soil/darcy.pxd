@@ -1,4 +1,6 @@
-# Flow through one face between two soil cells, per unit of saturated conductance.
+# Darcy flow through the interface between two cells, per unit of saturated conductance: kr D.
+#
+# D is the driving head (m) from the first cell to the second, and kr the relative conductivity at the interface.
 
 from libc.math cimport fabs
 
@@ -15,39 +17,41 @@ cdef struct InterfaceFlow:
 
 
 cdef inline InterfaceFlow interface_flow(double drive, double pressure_drop, double kr1, double slope1, double kr2,
-                               double slope2, double correction_limit) noexcept nogil:
-    """kr times the driving head, with kr the arithmetic mean unless that would oscillate.
+                                         double slope2, double correction_limit) noexcept nogil:
+    """kr is the arithmetic mean unless that would oscillate.
 
     The mean is the upstream flow less a correction. No new extreme of pressure can form while the
     correction is below kr_upstream * pressure_drop, so it is cut at `correction_limit` times that:
     0 gives upstream weighting, and a huge value the plain mean.
     """
-    cdef double tie_break = 1e-10  # m; at equal pressures the slope of kr decides
+    cdef double tiny = 1e-10  # m; at equal pressures the slope of kr decides
     cdef bint forward = drive >= 0.0
     cdef double upstream = kr1 if forward else kr2
     cdef double upstream_slope = slope1 if forward else slope2
     # Where the two sides follow different curves, kr may rise as the pressure falls; upstream is then the safe choice.
     cdef bint agree = (kr1 - kr2) * pressure_drop >= -1e-20 * upstream
-    cdef bint central = agree & (0.5 * (fabs(kr1 - kr2) + tie_break * upstream_slope) * fabs(drive)
-                                 <= correction_limit * upstream * (fabs(pressure_drop) + tie_break))
+    cdef bint central = agree & (0.5 * (fabs(kr1 - kr2) + tiny * upstream_slope) * fabs(drive)
+                                 <= correction_limit * upstream * (fabs(pressure_drop) + tiny))
     cdef double cut = correction_limit if agree & (not central) else 0.0
     cdef double share1 = 0.5 if central else (1.0 if forward else 0.0)
     cdef double kr = share1 * kr1 + (1.0 - share1) * kr2
     cdef double net = drive - cut * pressure_drop
     return InterfaceFlow(kr * net,
-                    kr * (1.0 - cut) + share1 * slope1 * net,
-                    kr * (1.0 - cut) - (1.0 - share1) * slope2 * net,
-                    kr)
+                         kr * (1.0 - cut) + share1 * slope1 * net,
+                         kr * (1.0 - cut) - (1.0 - share1) * slope2 * net,
+                         kr)
 
 
 cdef inline InterfaceFlow flow_in_soil_of(SoilCells soil, index cell, double drive, double pressure1, double pressure2,
-                                     double correction_limit) noexcept nogil:
+                                          double correction_limit) noexcept nogil:
+    """With both pressure heads on the curve of one cell."""
     cdef Sloped one = soil.conductivity(cell, pressure1), two = soil.conductivity(cell, pressure2)
     return interface_flow(drive, pressure1 - pressure2, one.value, one.slope, two.value, two.slope, correction_limit)
 
 
 cdef inline InterfaceFlow flow_between_soils(SoilCells soil, index cell1, index cell2, double share1, double drive,
-                                        double pressure1, double pressure2, double correction_limit) noexcept nogil:
+                                             double pressure1, double pressure2,
+                                             double correction_limit) noexcept nogil:
     """Two soils in series, each on its own curve. `share1` is the first's part of the saturated resistance."""
     cdef InterfaceFlow one = flow_in_soil_of(soil, cell1, drive, pressure1, pressure2, correction_limit)
     cdef InterfaceFlow two = flow_in_soil_of(soil, cell2, drive, pressure1, pressure2, correction_limit)
@@ -56,6 +60,6 @@ cdef inline InterfaceFlow flow_between_soils(SoilCells soil, index cell1, index 
     cdef double weight1 = share1 * part * part
     cdef double weight2 = (1.0 - share1) * (part * ratio) * (part * ratio)
     return InterfaceFlow(part * one.value,
-                    weight1 * one.first + weight2 * two.first,
-                    weight1 * one.second + weight2 * two.second,
-                    weight1 * one.drive + weight2 * two.drive)
+                         weight1 * one.first + weight2 * two.first,
+                         weight1 * one.second + weight2 * two.second,
+                         weight1 * one.drive + weight2 * two.drive)

@@ -2,14 +2,12 @@ from pyihm._kernels.soil.storage import SoilCells
 from pyihm._kernels.term import Term
 
 from pyihm.arrays import Floats
+from pyihm.system.layout import Layout
 
 class Evaporation(Term):
     def __init__(
         self,
-        faces: int,
-        height: int,
-        edges: int,
-        threads: int,
+        layout: Layout,
         *,
         soil: SoilCells | None,
         driest: float,

@@ -1,12 +1,19 @@
-"""Evaporation: from the ponded part of each face, and from the soil under the rest as far as it can supply."""
+"""Evaporation from the ponded part of each face, and from the soil under the rest as far as that can supply it:
+
+    E = e (p demand + (1 - p) min(supply, demand)),    supply = T (kr + kr_driest) / 2 (psi - half_cell - driest)
+
+p is the ponded share, e the share free of snow, and psi the pressure head of the top cell. The supply is the Darcy flow
+up to the ground when that is at its `driest` pressure head.
+"""
 
 from pyihm._kernels.arrays cimport index
-from pyihm._kernels.soil.exchange cimport ponded_share
 from pyihm._kernels.smoothing cimport Sloped
+from pyihm._kernels.soil.exchange cimport ponded_share
 from pyihm._kernels.soil.storage cimport SoilCells
 from pyihm._kernels.term cimport Matrix, Term
 
 
+# Derivatives of the losses (m3/s) from the pond and from the soil.
 cdef struct Slopes:
     double pond_by_depth
     double soil_by_depth
@@ -19,22 +26,24 @@ cdef class Evaporation(Term):
     """Follows its SoilCells, if there is one, in the list of terms."""
 
     cdef SoilCells soil
-    cdef bint has_soil, has_surface, active
-    cdef double driest  # pressure head at the ground, m
+    cdef bint has_soil, has_surface
+    cdef bint active  # some face has a demand
+    cdef double driest  # m
     cdef const double* demand  # [face], m3/s; the caller may change it
-    cdef const double* exposure  # [value or change, face]: see cover.pyx
-    cdef const double* conductance  # [face]: of the top half cell when saturated; 0 where sealed
+    cdef const double* exposure  # [value or change, face]: e; see atmosphere/cover.pxd
+    cdef const double* conductance  # [face], m2/s: T, of the top half cell when saturated; 0 where sealed
     cdef const double* half_cell  # [face], m
-    cdef double* outflow
-    cdef Slopes* slopes
+    cdef double* outflow  # [face], m3/s: E, at the state last evaluated
+    cdef Slopes* slopes  # [face]
 
-    def __init__(self, index faces, index height, index edges, int threads, *, SoilCells soil, double driest,
+    def __init__(self, layout, *, SoilCells soil, double driest,
                  demand, exposure, conductance, half_cell, outflow):
-        Term.__init__(self, faces, height, edges, threads)
+        Term.__init__(self, layout)
         self.soil, self.has_soil, self.driest = soil, soil is not None, driest
-        if self.has_soil and (soil.faces, soil.height) != (faces, height):
-            raise ValueError("the soil belongs to another mesh")
-        self.has_surface = not self.has_soil or soil.top > 0
+        cdef index faces = self.faces
+        if self.has_soil and soil.layout is not layout:
+            raise ValueError("the soil belongs to another layout")
+        self.has_surface = not self.has_soil or soil.has_surface
         self.demand = self.doubles(demand, faces)
         self.exposure = self.doubles(exposure, 2 * faces)
         self.conductance = self.doubles(conductance, faces)
@@ -52,8 +61,7 @@ cdef class Evaporation(Term):
         return Sloped(self.conductance[face] * kr * drive,
                       self.conductance[face] * (kr + 0.5 * self.soil.kr_slope[cell] * drive))
 
-    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
-                       bint exact) noexcept nogil:
+    cdef void flux(self, const double* u, double* inflow) noexcept nogil:
         cdef index face, slot
         cdef Sloped ponded = Sloped(0.0, 0.0), soil = Sloped(0.0, 0.0)
         cdef double demand, bare, pond_loss, soil_loss
@@ -63,7 +71,9 @@ cdef class Evaporation(Term):
             if self.demand[face] > 0.0:
                 self.active = True
                 break
-        for face in range(self.faces if self.active or was_active else 0):
+        if not (self.active or was_active):
+            return
+        for face in range(self.faces):
             demand, bare, slot = self.demand[face], self.exposure[face], face * self.height
             self.outflow[face], self.slopes[face] = 0.0, Slopes(0.0, 0.0, 0.0, 0.0, 0.0)
             if demand <= 0.0:
@@ -84,17 +94,21 @@ cdef class Evaporation(Term):
     cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
         cdef index face, slot
         cdef const Slopes* slopes
-        cdef double baring
-        for face in range(self.faces if self.active else 0):
-            slot, slopes, baring = face * self.height, self.slopes + face, self.exposure[self.faces + face]
-            out[slot] -= slopes.pond_by_depth * v[slot] + slopes.pond_by_exposure * baring
+        cdef double uncovered
+        if not self.active:
+            return
+        for face in range(self.faces):
+            slot, slopes, uncovered = face * self.height, self.slopes + face, self.exposure[self.faces + face]
+            out[slot] -= slopes.pond_by_depth * v[slot] + slopes.pond_by_exposure * uncovered
             if self.has_soil:
-                out[slot + self.has_surface] -= (slopes.soil_by_depth * v[slot] + slopes.soil_by_exposure * baring
+                out[slot + self.has_surface] -= (slopes.soil_by_depth * v[slot] + slopes.soil_by_exposure * uncovered
                                                  + slopes.soil_by_pressure * v[slot + self.has_surface])
 
     cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         cdef index face
-        for face in range(self.faces if self.active else 0):
+        if not self.active:
+            return
+        for face in range(self.faces):
             matrix.diagonal[face * self.height] += self.slopes[face].pond_by_depth
             if self.has_soil:
                 matrix.diagonal[face * self.height + self.has_surface] += max(self.slopes[face].soil_by_pressure, 0.0)

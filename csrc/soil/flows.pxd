@@ -1,15 +1,15 @@
-# Darcy flows through a set of faces: T kr D, with T the saturated conductance and D the driving head, which is the
-# difference of the two cells' heads plus cross terms.
+# Darcy flows through a set of interfaces: Q = T kr D. T is the saturated conductance (m2/s), and D the driving head
+# (m): the difference of the two cells' heads plus cross terms.
 
 from pyihm._kernels.arrays cimport Owner, index, output
-from pyihm._kernels.soil.darcy cimport InterfaceFlow, interface_flow
 from pyihm._kernels.prefetch cimport fetch_row
+from pyihm._kernels.soil.darcy cimport InterfaceFlow, interface_flow
 
 
-# change of flow = first * v1 - second * v2 + by_drive * change of the cross terms
+# Each is [interface]. The change of a flow is first * v1 - second * v2 + by_drive * change of the cross terms.
 cdef struct Flows:
-    double* value
-    double* first
+    double* value  # m3/s
+    double* first  # m2/s, as are the next two
     double* second
     double* by_drive
 
@@ -39,7 +39,8 @@ cdef inline void flows_between(index count, double correction_limit, const doubl
     cdef index k
     cdef InterfaceFlow flow
     for k in range(count):
-        flow = interface_flow(drive[k], pressure1[k] - pressure2[k], kr1[k], slope1[k], kr2[k], slope2[k], correction_limit)
+        flow = interface_flow(drive[k], pressure1[k] - pressure2[k], kr1[k], slope1[k], kr2[k], slope2[k],
+                              correction_limit)
         value[k] = conductance[k] * flow.value
         first[k] = conductance[k] * flow.first
         second[k] = conductance[k] * flow.second

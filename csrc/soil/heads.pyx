@@ -1,6 +1,7 @@
-"""The heads that Darcy flow needs beyond those of the cells: outside the boundaries, and at the vertices.
+"""The heads H = psi + z that Darcy flow needs: in the cells, outside the boundaries and at the vertices.
 
-An open side edge has a ghost column as its second face.
+psi is the pressure head and z the elevation. An open outer edge has a ghost column in place of its second face.
+This term adds no flow itself. heads.pxd gives the arrays.
 """
 
 from pyihm._kernels.arrays cimport vector_loop
@@ -10,15 +11,16 @@ from pyihm._kernels.threads cimport Chunk, Loop
 cdef class Heads(Term):
     """Follows its SoilCells in the list of terms. The vertical flow follows it, and then the lateral."""
 
-    def __init__(self, SoilCells soil not None, CrossTerms cross, *, double correction_limit, double non_orthogonality, elevation,
-                 curve, ghost_face, side_condition, side_value):
-        Term.__init__(self, soil.faces, soil.height, soil.edges, soil.threads)
+    def __init__(self, SoilCells soil not None, CrossTerms cross, *, double correction_limit,
+                 double non_orthogonality, elevation, curve, ghost_face, side_condition, side_value):
+        Term.__init__(self, soil.layout)
         cdef index n = soil.layers, faces = soil.faces, ghosts = len(ghost_face)
         self.soil, self.cross, self.crossed = soil, cross, cross is not None
         self.layers, self.top, self.ghosts = n, soil.top, ghosts
         if self.crossed and (cross.faces, cross.columns, cross.layers) != (faces, faces + ghosts, n):
             raise ValueError("the cross terms belong to another mesh")
-        self.correction_limit, self.non_orthogonality, self.tilted = correction_limit, non_orthogonality, self.crossed and cross.tilted
+        self.correction_limit, self.non_orthogonality = correction_limit, non_orthogonality
+        self.tilted = self.crossed and cross.tilted
         self.elevation = self.doubles(elevation, (faces + ghosts) * n)
         self.curve = self.integers(curve, faces * n, 0, 2 ** 31 - 1)
         self.ghost_face = self.integers(ghost_face, ghosts, 0, faces)
@@ -26,8 +28,7 @@ cdef class Heads(Term):
         self.side_value = self.doubles(side_value, ghosts * n)
         self.ghost_kr = self.zeros(ghosts * n)
 
-    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
-                       bint exact) noexcept nogil:
+    cdef void flux(self, const double* u, double* inflow) noexcept nogil:
         cdef index ghost
         for ghost in range(self.ghosts):
             self.evaluate_ghost(ghost)
@@ -36,11 +37,8 @@ cdef class Heads(Term):
             self.cross.reconstruct(&self.cross.state)
 
     cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
-        self.rough_tangent(v, out, 0.0)
-
-    cdef void rough_tangent(self, const double* v, double* out, double negligible) noexcept nogil:
         cdef index ghost
-        if crosses(self, negligible):
+        if crosses(self):
             self.parallel_for(<Loop>load_changes, self.faces, v, NULL)
             for ghost in range(self.ghosts):
                 self.vary_ghost(ghost, v)
@@ -101,5 +99,6 @@ cdef vector_loop load_changes(Heads self, Chunk chunk) noexcept nogil:
         load_rows(self, 1, chunk, NULL, self.cross.change.head)
     else:
         load_rows(self, n, chunk, NULL, self.cross.change.head)
-    for k in range(chunk.begin * n, chunk.end * n if self.cross.any_limited else 0):
-        self.cross.change.resistance[k] = resistance_slope(self, k) * self.cross.change.head[k]
+    if self.cross.any_limited:
+        for k in range(chunk.begin * n, chunk.end * n):
+            self.cross.change.resistance[k] = resistance_slope(self, k) * self.cross.change.head[k]

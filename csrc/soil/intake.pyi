@@ -3,6 +3,7 @@ from enum import IntEnum
 from pyihm._kernels.soil.storage import SoilCells
 
 from pyihm.arrays import Array
+from pyihm.system.layout import Block, Layout
 
 class Law(IntEnum):
     KOSTIAKOV = 0
@@ -13,15 +14,13 @@ class Law(IntEnum):
 class Intake(SoilCells):
     def __init__(
         self,
-        faces: int,
-        height: int,
-        edges: int,
-        threads: int,
+        layout: Layout,
+        block: Block,
         *,
+        surface: Block,
         law: Law,
         parameters: Array,
         area: Array,
-        open_area: Array,
         rain: Array,
         infiltration: Array,
     ) -> None: ...

@@ -1,17 +1,19 @@
-"""Infiltration by an empirical law, in place of a soil. Slot 1 holds Z, the depth that has gone in.
+"""Infiltration by an empirical law, in place of a soil. The unknown is Z, the depth that has gone in:
 
-Each law gives Z after ponding for a time tau. The ground takes dZ/dtau at the tau that goes with its own Z, so
-its clock runs only as fast as it gets water: not at all when dry, and slowly under light rain.
+    A dZ/dt = min(I, rain) + ponded share * max(I - rain, 0),    I = A f(Z)
+
+A is the area of the face. Each law gives Z after ponding for a time tau, and f is dZ/dtau at the tau that goes with
+the face's own Z. So its clock runs only as fast as it gets water: not at all when dry, and slowly under light rain.
 """
 
 from libc.math cimport exp, expm1, log, pow
 
 from pyihm._kernels.arrays cimport index
-from pyihm._kernels.soil.exchange cimport ponded_share
 from pyihm._kernels.smoothing cimport Sloped
+from pyihm._kernels.soil.exchange cimport ponded_share
 from pyihm._kernels.soil.storage cimport SoilCells
-from pyihm._kernels.threads cimport Chunk, Loop
 from pyihm._kernels.term cimport Matrix
+from pyihm._kernels.threads cimport Chunk, Loop
 
 # Most laws start at an infinite rate. This one (m/s) is put in series with theirs, which delays Z by Z over it.
 cdef double FASTEST = 0.05
@@ -26,9 +28,10 @@ cpdef enum Law:
     PARLANGE  # rate = p0 (1 + p2 / (exp(p2 Z / p1) - 1))
 
 
+# Derivatives of the infiltration (m3/s).
 cdef struct Slopes:
-    double by_pond
-    double by_depth
+    double by_pond  # by the depth of surface water
+    double by_depth  # by Z
     double by_rain
 
 
@@ -53,6 +56,7 @@ cdef Sloped horton(const double* p, double depth) noexcept nogil:
     if p[1] == 0.0:
         return Sloped(p[0] - p[2] * depth, -p[2]) if p[2] * depth < p[0] else Sloped(0.0, 0.0)
     cdef double store = (p[0] - p[1]) / p[2], excess = 0.0, change
+    # The first guess is the later of two times: with all of `store` gone in, and with a final rate of 0.
     cdef double tau = max((depth - store) / p[1], -log(1.0 - min(depth * p[2] / p[0], 0.999)) / p[2] * (p[1] < p[0]))
     cdef int _attempt
     for _attempt in range(100):  # Newton, on a concave curve
@@ -72,7 +76,9 @@ cdef Sloped rate_of(Law law, const double* p, double depth) noexcept nogil:
     if law == KOSTIAKOV:
         depth -= p[3]
     if depth < LEAST_DEPTH:
-        return Sloped(p[0] + p[2] if law == KOSTIAKOV and p[1] == 1.0 and p[3] == 0.0 else 1e100, 0.0)
+        if law == KOSTIAKOV and p[1] == 1.0 and p[3] == 0.0:  # a constant rate
+            return Sloped(p[0] + p[2], 0.0)
+        return Sloped(1e100, 0.0)
     if law == KOSTIAKOV:
         return kostiakov(p, depth)
     if law == GREEN_AMPT:
@@ -82,23 +88,21 @@ cdef Sloped rate_of(Law law, const double* p, double depth) noexcept nogil:
 
 
 cdef class Intake(SoilCells):
-    """Its `conductivity` is the rate of a face's law at any Z, which furrows use too."""
+    """Slot 0 is the surface, and slot 1 is Z. Its `conductivity` is f (m/s) at any Z, which furrows use too."""
 
     cdef Law law
-    cdef const double* parameters  # [face, 4]
-    cdef const double* area
-    cdef const double* open_area  # 0 where sealed
-    cdef const double* rain  # [value or change, face], m3/s: see `landing` in cover.pyx
-    cdef double* infiltration
-    cdef Slopes* slopes
+    cdef const double* parameters  # [face, 4]: see Law
+    cdef const double* area  # [face], m2; 0 where sealed
+    cdef const double* rain  # [value or change, face], m3/s: see `landing` in atmosphere/cover.pxd
+    cdef double* infiltration  # [face], m3/s, at the state last evaluated
+    cdef Slopes* slopes  # [face]
 
-    def __init__(self, index faces, index height, index edges, int threads, *, Law law, parameters, area, open_area,
-                 rain, infiltration):
-        SoilCells.__init__(self, faces, height, edges, threads, 1)
-        if height != 2:
-            raise ValueError("a column holds the surface and Z")
-        self.law, self.parameters = law, self.doubles(parameters, 4 * faces)
-        self.area, self.open_area = self.doubles(area, faces), self.doubles(open_area, faces)
+    def __init__(self, layout, block, *, surface, Law law, parameters, area, rain, infiltration):
+        SoilCells.__init__(self, layout, block, 1)
+        cdef index faces = self.faces
+        if self.first_of(surface, faces, 1) != self.top - 1:
+            raise ValueError("Z lies just under the surface")
+        self.law, self.parameters, self.area = law, self.doubles(parameters, 4 * faces), self.doubles(area, faces)
         self.rain, self.infiltration = self.doubles(rain, 2 * faces), self.doubles(infiltration, faces)
         self.slopes = <Slopes*>self.zeros(3 * faces)
 
@@ -107,59 +111,41 @@ cdef class Intake(SoilCells):
         cdef double share = FASTEST / (FASTEST + rate.value)
         return Sloped(rate.value * share, rate.slope * share * share)
 
-    cdef void storage(self, const double* u, double* water, double* capacity) noexcept nogil:
-        cdef index face
-        for face in range(self.faces):
-            water[2 * face + 1], capacity[2 * face + 1] = self.area[face] * u[2 * face + 1], self.area[face]
-
-    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
-                       bint exact) noexcept nogil:
-        self.storage(u, water, capacity)
-        self.parallel_for(<Loop>evaluate_faces, self.faces, u, inflow)
+    cdef void flux(self, const double* u, double* inflow) noexcept nogil:
+        self.parallel_for(<Loop>infiltrate, self.faces, u, inflow)
 
     cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
-        cdef index face
+        cdef index face, at
         for face in range(self.faces):
-            move(self.slopes[face].by_pond * v[2 * face] + self.slopes[face].by_depth * v[2 * face + 1], out + 2 * face)
-        self.relay(v, out, True)
-
-    cdef void relay(self, const double* x, double* out, bint inward) noexcept nogil:
-        cdef index face
-        for face in range(self.faces if inward else 0):
-            move(self.slopes[face].by_rain * self.rain[self.faces + face], out + 2 * face)
+            at = face * self.height
+            move_down(self.slopes[face].by_pond * v[at] + self.slopes[face].by_depth * v[at + 1], out + at)
+        self.couple_to_columns(v, out)
 
     cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         cdef index face
         for face in range(self.faces):
-            matrix.down[2 * face] = self.slopes[face].by_pond
-            matrix.up[2 * face] = max(-self.slopes[face].by_depth, 0.0)
+            matrix.down[face * self.height] = self.slopes[face].by_pond
+            matrix.up[face * self.height] = max(-self.slopes[face].by_depth, 0.0)
 
-    cdef void limit_update(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
+    cdef void couple_to_columns(self, const double* x, double* out) noexcept nogil:
+        """Dry ground takes what drips on it at once."""
         cdef index face
         for face in range(self.faces):
-            moved[2 * face + 1] = max(moved[2 * face + 1], 0.0)
-
-    cdef void invert_storage(self, const double* water, const double* low, const double* high, double slack,
-                     double* u) noexcept nogil:
-        cdef index face, slot
-        for face in range(self.faces):
-            slot = 2 * face + 1
-            u[slot] = max(min(max(water[slot] / self.area[face], low[slot]), high[slot]), 0.0)
+            move_down(self.slopes[face].by_rain * self.rain[self.faces + face], out + face * self.height)
 
 
-cdef inline void move(double flow, double* column) noexcept nogil:
+cdef inline void move_down(double flow, double* column) noexcept nogil:
     column[0] -= flow
     column[1] += flow
 
 
-cdef void evaluate_faces(Intake self, Chunk chunk) noexcept nogil:
-    """The ground takes the rain up to its rate, and the rest of that on the ponded share alone."""
-    cdef index face
+cdef void infiltrate(Intake self, Chunk chunk) noexcept nogil:
+    cdef index face, at
     cdef Sloped rate, ponded
     cdef double flow, rain, area
     for face in range(chunk.begin, chunk.end):
-        rate, ponded = self.conductivity(face, chunk.given[2 * face + 1]), ponded_share(chunk.given[2 * face])
-        rain, area = self.rain[face], self.open_area[face]
+        at, rain, area = face * self.height, self.rain[face], self.area[face]
+        ponded, rate = ponded_share(chunk.given[at]), self.conductivity(face, chunk.given[at + 1])
         flow = area * rate.value
         if flow > rain:
             self.slopes[face] = Slopes(ponded.slope * (flow - rain), ponded.value * area * rate.slope,
@@ -168,4 +154,4 @@ cdef void evaluate_faces(Intake self, Chunk chunk) noexcept nogil:
         else:
             self.slopes[face] = Slopes(0.0, area * rate.slope, 0.0)
         self.infiltration[face] = flow
-        move(flow, chunk.out + 2 * face)
+        move_down(flow, chunk.out + at)

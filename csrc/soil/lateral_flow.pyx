@@ -1,24 +1,31 @@
-"""Darcy flow between columns, positive from an edge's first face to its second."""
+"""Darcy flow through the vertical interfaces between columns, from an edge's first face to its second:
+
+    Q = T kr (H1 - H2 + L1 L2 (skew (H_end - H_start) + vertical_skew (dH1/dz + dH2/dz)))
+
+T is the saturated conductance, kr the relative conductivity at the interface (darcy.pxd), and H1 and H2 the heads of
+the two cells. The rest are the cross terms, which make up for a line between the centres that is not along the flow
+through the interface. H_start and H_end are the heads at the edge's nodes, and L the limiter of cross_terms.pyx.
+"""
 
 cimport cython
 
 import numpy as np
 
 from pyihm._kernels.arrays cimport index, output, vector_loop
+from pyihm._kernels.prefetch cimport AHEAD, fetch_row
 from pyihm._kernels.soil.cross_terms cimport CrossTerms, Reconstruction
 from pyihm._kernels.soil.darcy cimport flow_between_soils
 from pyihm._kernels.soil.flows cimport Flows, copy_positive, fetch_flows, flows_between, flows_into, record, vary_flows
 from pyihm._kernels.soil.heads cimport Heads, crosses
-from pyihm._kernels.prefetch cimport AHEAD, fetch_row
 from pyihm._kernels.soil.storage cimport SoilCells
-from pyihm._kernels.threads cimport Chunk, Loop
 from pyihm._kernels.term cimport Matrix, Term
+from pyihm._kernels.threads cimport Chunk, Loop
 
 cdef enum:
     BATCH = 64  # edges of a single layer, side by side as the layers of one edge would be
 
 
-# The cells on one side of some faces.
+# The cells on one side of some interfaces: their pressure heads (m), and kr with its slope (1/m).
 cdef struct Cells:
     const double* pressure
     const double* kr
@@ -31,10 +38,11 @@ cdef inline void lateral_cross(index n, const double* skew, const double* start,
     cdef index k
     for k in range(n):
         out[k] = limiter1[k] * limiter2[k] * ((skew[k] * (end[k] - start[k]) if skew else 0.0)
-                                          + (vertical_skew[k] * (dh_dz1[k] + dh_dz2[k]) if vertical_skew else 0.0))
+                                              + (vertical_skew[k] * (dh_dz1[k] + dh_dz2[k]) if vertical_skew else 0.0))
 
 
 cdef inline void gather(index n, index count, const int* sides, const double* flow, output out) noexcept nogil:
+    """Add to a column the flows through its `sides`: out of it on side 0, and into it on side 1."""
     cdef index entry, k
     cdef double sign, total = 0.0
     cdef const double* row
@@ -52,34 +60,35 @@ cdef inline void gather(index n, index count, const int* sides, const double* fl
 
 @cython.final
 cdef class LateralFlow(Term):
-    """Arrays are [edge, layer]: the inner edges, then one for each ghost."""
+    """Follows its VerticalFlow, if any, in the list of terms. Edges are the inner ones, then one for each ghost."""
 
     cdef Heads heads
     cdef SoilCells soil
     cdef CrossTerms cross
     cdef index layers, top
     cdef index inner_edges, all_edges
-    cdef const int* edge_columns
-    cdef const int* edge_nodes
+    cdef const int* edge_columns  # [edge, side]
+    cdef const int* edge_nodes  # [edge, start or end]
+    cdef const double* conductance  # [edge, layer], m2/s: T
+    cdef const double* skew  # [edge, layer], as a share of the edge; NULL if it is 0 everywhere
+    cdef const double* vertical_skew  # [edge, layer], m, halved between two cells; NULL likewise
     cdef const int* mixed_edge  # [inner edge]: its row of `first_share`, or -1 if both sides share their curves
-    cdef const double* conductance
-    cdef const double* first_share
-    cdef const double* skew  # NULL if it is 0 everywhere, as is `vertical_skew`
-    cdef const double* vertical_skew
-    cdef const int* side_start  # [face + 1]
-    cdef const int* sides  # 2 * edge + side
-    cdef double* cross_terms
-    cdef double* flow_change
-    cdef Flows flows
-    cdef double* no_change  # a column of zeros
-    cdef double* scratch
+    cdef const double* first_share  # [row, layer]: the first cell's part of the saturated resistance
+    cdef const int* side_start  # [face + 1]: where its entries begin
+    cdef const int* sides  # [entry]: 2 * edge + the side that the face is on
+    # [edge, layer]
+    cdef Flows flows  # at the state last evaluated
+    cdef double* cross_terms  # m, likewise
+    cdef double* flow_change  # m3/s, in the Jacobian-vector product under way
+    cdef double* no_change  # [layer]: zeros, for a ghost
+    cdef double* scratch  # [thread, layers + padding]
 
     def __init__(self, Heads heads not None, *, edge_columns, edge_nodes, mixed_edge, conductance, first_share, skew,
                  vertical_skew, side_start, sides, flow):
-        Term.__init__(self, heads.faces, heads.height, heads.edges, heads.threads)
+        Term.__init__(self, heads.layout)
         self.heads, self.soil, self.cross = heads, heads.soil, heads.cross
         self.layers, self.top = heads.layers, heads.top
-        cdef index n = heads.layers, faces = heads.faces, edges = len(edge_columns), panels = edges * n
+        cdef index n = heads.layers, faces = heads.faces, edges = len(edge_columns), interfaces = edges * n
         cdef index mixed = np.count_nonzero(mixed_edge)
         self.all_edges, self.inner_edges = edges, edges - heads.ghosts
         if (not 0 <= self.inner_edges <= self.edges or (edge_columns[:, 0] >= faces).any()
@@ -88,21 +97,20 @@ cdef class LateralFlow(Term):
         self.edge_columns = self.integers(edge_columns, 2 * edges, 0, faces + heads.ghosts)
         self.edge_nodes = self.integers(edge_nodes, 2 * edges, 0, heads.cross.nodes if heads.crossed else 2 ** 31 - 1)
         self.mixed_edge = self.integers(np.cumsum(mixed_edge) * mixed_edge - 1, self.inner_edges, -1, mixed)
-        self.conductance = self.doubles(conductance, panels)
+        self.conductance = self.doubles(conductance, interfaces)
         self.first_share = self.doubles(first_share[np.flatnonzero(mixed_edge)], mixed * n)
         if skew.any():
-            self.skew = self.doubles(skew, panels)
+            self.skew = self.doubles(skew, interfaces)
         if vertical_skew.any():
-            self.vertical_skew = self.doubles(vertical_skew, panels)
+            self.vertical_skew = self.doubles(vertical_skew, interfaces)
         self.side_start = self.integers(side_start, faces + 1, 0, len(sides) + 1)
         self.sides = self.integers(sides, len(sides), 0, 2 * edges)
-        self.cross_terms, self.flow_change = self.zeros(panels), self.zeros(panels)
-        self.flows = flows_into(self, flow, panels)
+        self.cross_terms, self.flow_change = self.zeros(interfaces), self.zeros(interfaces)
+        self.flows = flows_into(self, flow, interfaces)
         self.no_change = self.zeros(n)
         self.scratch = self.zeros(self.threads * (n + 16))  # padded, so that threads share no cache line
 
-    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
-                       bint exact) noexcept nogil:
+    cdef void flux(self, const double* u, double* inflow) noexcept nogil:
         if self.layers == 1:
             self.parallel_for(<Loop>evaluate_batches, (self.all_edges + BATCH - 1) // BATCH, u, NULL)
         else:
@@ -110,10 +118,7 @@ cdef class LateralFlow(Term):
         self.parallel_for(<Loop>gather_lateral, self.faces, self.flows.value, inflow)
 
     cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
-        self.rough_tangent(v, out, 0.0)
-
-    cdef void rough_tangent(self, const double* v, double* out, double negligible) noexcept nogil:
-        if crosses(self.heads, negligible):
+        if crosses(self.heads):
             self.parallel_for(<Loop>vary_edges, self.all_edges, v, NULL)
         elif self.layers == 1:
             self.parallel_for(<Loop>vary_single_edges, self.all_edges, v, self.flow_change)
@@ -135,8 +140,8 @@ cdef class LateralFlow(Term):
         cdef const double* skew = self.skew + edge * n if self.skew else NULL
         cdef const double* vertical_skew = self.vertical_skew + edge * n if self.vertical_skew else NULL
         lateral_cross(n, skew, field.node_head + self.edge_nodes[2 * edge] * n,
-                      field.node_head + self.edge_nodes[2 * edge + 1] * n, vertical_skew, field.dh_dz + one, field.dh_dz + two,
-                      self.cross.state.limiter + one, self.cross.state.limiter + two, out)
+                      field.node_head + self.edge_nodes[2 * edge + 1] * n, vertical_skew, field.dh_dz + one,
+                      field.dh_dz + two, self.cross.state.limiter + one, self.cross.state.limiter + two, out)
 
     cdef inline void fetch_edge(self, index n, index edge, const double* u) noexcept nogil:
         cdef index face = max(self.edge_columns[2 * edge], self.edge_columns[2 * edge + 1])
@@ -156,7 +161,7 @@ cdef class LateralFlow(Term):
 
     cdef inline Cells side_of(self, index n, index edge, bint second, const double* u) noexcept nogil:
         cdef index face = self.edge_columns[2 * edge + second], ghost = (edge - self.inner_edges) * n
-        if second and edge >= self.inner_edges:  # a ghost's slope serves only to break ties
+        if second and edge >= self.inner_edges:  # a ghost's slope serves only where the pressures are equal
             return Cells(self.heads.side_value + ghost, self.heads.ghost_kr + ghost,
                          self.soil.kr_slope + self.edge_columns[2 * edge] * n)
         return Cells(u + face * self.height + self.top, self.soil.kr + face * n, self.soil.kr_slope + face * n)
@@ -172,12 +177,12 @@ cdef class LateralFlow(Term):
             drive[k] = (one.pressure[k] + z1[k]) - (two.pressure[k] + z2[k]) + cross[k]
 
     cdef inline void find_flows(self, index count, index at, const double* drive, Cells one, Cells two) noexcept nogil:
-        flows_between(count, self.heads.correction_limit, self.conductance + at, drive, one.pressure, one.kr, one.kr_slope,
-                      two.pressure, two.kr, two.kr_slope, self.flows.value + at, self.flows.first + at,
+        flows_between(count, self.heads.correction_limit, self.conductance + at, drive, one.pressure, one.kr,
+                      one.kr_slope, two.pressure, two.kr, two.kr_slope, self.flows.value + at, self.flows.first + at,
                       self.flows.second + at, self.flows.by_drive + at)
 
     cdef inline void redo_contacts(self, index n, index edge, const double* drive, const double* pressure1,
-                                const double* pressure2) noexcept nogil:
+                                   const double* pressure2) noexcept nogil:
         """Where the two sides differ in their curves."""
         if edge >= self.inner_edges or self.mixed_edge[edge] < 0:
             return
@@ -200,7 +205,9 @@ cdef class LateralFlow(Term):
                    self.flow_change + at)
 
     cdef inline const double* second_of(self, index edge, const double* v) noexcept nogil:
-        return v + self.edge_columns[2 * edge + 1] * self.height + self.top if edge < self.inner_edges else self.no_change
+        if edge >= self.inner_edges:
+            return self.no_change
+        return v + self.edge_columns[2 * edge + 1] * self.height + self.top
 
     cdef void vary_sides(self, index n, index face, const double* v, output out) noexcept nogil:
         """Two-point terms are cheaper to work out from both sides of an edge than to store."""
@@ -277,7 +284,7 @@ cdef vector_loop vary_single_edges(LateralFlow self, Chunk chunk) noexcept nogil
     cdef index edge
     for edge in range(chunk.begin, chunk.end):
         chunk.out[edge] = (self.flows.first[edge] * chunk.given[self.edge_columns[2 * edge] * self.height + self.top]
-                          - self.flows.second[edge] * self.second_of(edge, chunk.given)[0])
+                           - self.flows.second[edge] * self.second_of(edge, chunk.given)[0])
 
 
 cdef vector_loop vary_two_point(LateralFlow self, Chunk chunk) noexcept nogil:

@@ -1,4 +1,7 @@
-"""Outflows that depend on one soil cell's pressure head alone."""
+"""Outflows that depend on one soil cell's pressure head alone: Q = c f(psi), in m3/s.
+
+Sink lists the laws. A cell that can run empty loses less over its `last_water` metres.
+"""
 
 from pyihm._kernels.arrays cimport index
 from pyihm._kernels.smoothing cimport Sloped, ramp
@@ -13,7 +16,7 @@ cpdef enum Sink:
     SEEPAGE  # c p (kr + 1) / 2, outward only
     SCREEN  # c p kr outward, and c p inward
     DRY_SCREEN  # c p kr, outward only
-    ROOTS  # c times Feddes's stress factor, times the exposure of the roots (see cover.pyx)
+    ROOTS  # c times Feddes's stress factor, times the exposure of the roots
     STEADY  # c
 
 
@@ -32,25 +35,27 @@ cdef class Sinks(Term):
 
     cdef SoilCells soil
     cdef index count
-    cdef const int* cell
-    cdef const int* slot
-    cdef const double* law
-    cdef const double* coefficient
+    cdef const double* stress_heads  # [4], m: Feddes's
+    cdef const double* exposure  # [value or change, face]: of the roots; see atmosphere/cover.pxd
+    cdef double last_water  # m
+    # [sink]
+    cdef const int* cell  # face * layers + layer
+    cdef const int* unknown
+    cdef const double* law  # a Sink
+    cdef const double* coefficient  # m2/s where the law has p, and otherwise m3/s
     cdef const double* threshold  # m
-    cdef const double* stress_heads
-    cdef const double* exposure  # [value or change, face]
-    cdef const double* empty  # the pressure head at which outflow ends, over `last_water` metres
-    cdef double last_water
-    cdef double* by_exposure
-    cdef double* outflow  # m3/s
-    cdef double* slope
+    cdef const double* empty  # m: the pressure head at which outflow ends
+    cdef double* outflow  # m3/s, at the state last evaluated
+    cdef double* slope  # its derivative by the pressure head, m2/s
+    cdef double* by_exposure  # and by the exposure, m3/s
 
     def __init__(self, SoilCells soil not None, *, cell, law, coefficient, threshold, stress_heads, exposure,
                  empty, double last_water, outflow):
-        Term.__init__(self, soil.faces, soil.height, soil.edges, soil.threads)
+        Term.__init__(self, soil.layout)
         self.soil, self.count = soil, len(cell)
         self.cell = self.integers(cell, self.count, 0, soil.faces * soil.layers)
-        self.slot = self.integers(cell + (cell // soil.layers + 1) * soil.top, self.count, 0, soil.faces * soil.height)
+        face, layer = divmod(cell, soil.layers)
+        self.unknown = self.integers(face * soil.height + soil.top + layer, self.count, 0, self.size)
         self.law = self.doubles(law, self.count)
         self.coefficient = self.doubles(coefficient, self.count)
         self.threshold = self.doubles(threshold, self.count)
@@ -78,30 +83,30 @@ cdef class Sinks(Term):
             kr, kr_slope = 0.5 * (kr + 1.0), 0.5 * kr_slope
         return Sloped(kr * excess, kr + kr_slope * excess)
 
-    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
-                       bint exact) noexcept nogil:
+    cdef void flux(self, const double* u, double* inflow) noexcept nogil:
         cdef index i
         cdef Sloped unit, left
         cdef double scale
         for i in range(self.count):
-            unit, scale = self.unit_outflow(i, u[self.slot[i]]), self.coefficient[i]
-            if unit.value > 0.0 and u[self.slot[i]] < self.empty[i] + self.last_water:
-                left = ramp((u[self.slot[i]] - self.empty[i]) / self.last_water)
+            unit, scale = self.unit_outflow(i, u[self.unknown[i]]), self.coefficient[i]
+            if unit.value > 0.0 and u[self.unknown[i]] < self.empty[i] + self.last_water:
+                left = ramp((u[self.unknown[i]] - self.empty[i]) / self.last_water)
                 unit = Sloped(unit.value * left.value,
                               unit.slope * left.value + unit.value * left.slope / self.last_water)
             if <int>self.law[i] == ROOTS:
                 self.by_exposure[i] = scale * unit.value
                 scale *= self.exposure[self.cell[i] // self.soil.layers]
             self.outflow[i], self.slope[i] = scale * unit.value, scale * unit.slope
-            inflow[self.slot[i]] -= self.outflow[i]
+            inflow[self.unknown[i]] -= self.outflow[i]
 
     cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
         cdef index i
+        cdef double uncovered
         for i in range(self.count):
-            out[self.slot[i]] -= (self.slope[i] * v[self.slot[i]]
-                                  + self.by_exposure[i] * self.exposure[self.faces + self.cell[i] // self.soil.layers])
+            uncovered = self.exposure[self.faces + self.cell[i] // self.soil.layers]
+            out[self.unknown[i]] -= self.slope[i] * v[self.unknown[i]] + self.by_exposure[i] * uncovered
 
     cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         cdef index i
         for i in range(self.count):
-            matrix.diagonal[self.slot[i]] += max(self.slope[i], 0.0)
+            matrix.diagonal[self.unknown[i]] += max(self.slope[i], 0.0)

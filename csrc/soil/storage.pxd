@@ -7,9 +7,9 @@ from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from pyihm._kernels.arrays cimport index
-from pyihm._kernels.soil.curves cimport Curve, CurvePoint, curve_at
+from pyihm._kernels.hooks cimport TermWithHooks
 from pyihm._kernels.smoothing cimport Sloped
-from pyihm._kernels.term cimport Term
+from pyihm._kernels.soil.curves cimport Curve, CurvePoint, curve_at
 
 cdef enum:
     KNOT_BITS = 5
@@ -43,13 +43,15 @@ cdef inline CurvePoint look_up(const double* table, double suction) noexcept nog
     )
 
 
-# Cells that groundwater flows through: the last `layers` slots of each column.
-cdef class SoilCells(Term):
+# The cells that water flows through: the last `layers` slots of a block, which is at the top of the column or just
+# under the surface.
+cdef class SoilCells(TermWithHooks):
     cdef readonly index layers
-    cdef index top  # slot of the top layer
+    cdef index top  # the slot of the top layer
+    cdef bint has_surface  # slot 0 is the depth of surface water
     # [face, layer], at the state last evaluated
-    cdef double* kr
-    cdef double* kr_slope
+    cdef double* kr  # relative conductivity
+    cdef double* kr_slope  # by the pressure head, 1/m
 
     cdef Sloped conductivity(self, index cell, double pressure) noexcept nogil
 
@@ -57,16 +59,18 @@ cdef class SoilCells(Term):
 cdef class SoilWater(SoilCells):
     cdef const Curve* parameters  # [curve]
     cdef index tabulated  # the first curves have tables; the rest, too many for that, use their formulas
-    cdef const double* tables  # [curve, interval, 8]
+    cdef const double* tables  # [curve, interval, 8]: a cubic for the saturation, and one for kr
     # [face, layer]
     cdef const int* curve
     cdef const double* residual  # m3 of water at residual content
     cdef const double* drainable  # m3 between residual and saturated content
     cdef const double* compression  # specific storage over porosity, 1/m
-    # The operands of the loop under way
+    # The operands of the loop under way, [unknown]; see term.pxd and hooks.pxd
     cdef double* capacity
-    cdef const double* second
-    cdef const double* third
+    cdef const double* storage_diagonal
+    cdef const double* flux_diagonal
+    cdef const double* low
+    cdef const double* high
     cdef double slack
 
 

@@ -1,18 +1,17 @@
-from pyihm._kernels.term import Term
+from pyihm._kernels.hooks import TermWithHooks
 
 from pyihm.arrays import Array, Floats
+from pyihm.system.layout import Block, Layout
 
 def knots() -> Floats: ...
 
-class SoilCells(Term): ...
+class SoilCells(TermWithHooks): ...
 
 class SoilWater(SoilCells):
     def __init__(
         self,
-        faces: int,
-        height: int,
-        edges: int,
-        threads: int,
+        layout: Layout,
+        block: Block,
         *,
         layers: int,
         parameters: Array,

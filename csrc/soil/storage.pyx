@@ -1,4 +1,10 @@
-"""Water held by the soil: M = V theta (1 + Ss psi / theta_s), and the ways back from M to psi."""
+"""Water held by the soil, and the way back from it to the pressure head:
+
+    M = V theta(psi) (1 + Ss psi / theta_s)
+
+V is the volume of a cell, theta its water content, psi its pressure head and Ss its specific storage. storage.pxd
+gives the arrays.
+"""
 
 from libc.math cimport asinh, fabs, sinh
 
@@ -36,16 +42,19 @@ cdef inline Sloped water_of(SoilWater soil, index cell, double pressure) noexcep
     return water_at(soil, cell, pressure, curves_of(soil, cell, pressure))
 
 
-cdef double find_pressure(SoilWater soil, index cell, double water, double leak, double origin,
+cdef double find_pressure(SoilWater soil, index cell, double water, double outflow, double origin,
                           double low, double high, double guess, double slack) noexcept nogil:
-    """The psi in [low, high] nearest to M(psi) + leak (psi - origin) = water: Newton, kept in its bracket."""
+    """The psi in [low, high] nearest to M(psi) + outflow (psi - origin) = water: Newton, kept in its bracket.
+
+    `water` and `slack` are in m3, and `outflow` in m2.
+    """
     cdef double pressure = guess, excess, last_excess = 0.0, trial
     cdef bint low_tried = False, high_tried = False
     cdef Sloped held
     cdef int attempt
     for attempt in range(60):
         held = water_of(soil, cell, pressure)
-        excess = held.value + leak * (pressure - origin) - water
+        excess = held.value + outflow * (pressure - origin) - water
         if fabs(excess) <= slack:
             break
         if excess > 0.0:
@@ -54,7 +63,7 @@ cdef double find_pressure(SoilWater soil, index cell, double water, double leak,
             low, low_tried = pressure, True
         if not low < high:
             break
-        trial = pressure - excess / (held.slope + leak)
+        trial = pressure - excess / (held.slope + outflow)
         if trial <= low and not low_tried:
             trial = low
         elif trial >= high and not high_tried:
@@ -73,21 +82,22 @@ cdef inline bint nearly_straight(SoilWater soil, index cell, double start, doubl
 
 
 cdef double limit_cell(SoilWater soil, index cell, double start, double end, double capacity,
-                        double leak) noexcept nogil:
+                       double outflow) noexcept nogil:
     """Stop the update where the cell has gained or lost what the linear model meant it to.
 
-    With little leak this is an update of water content, as dry cells need; with much, one of head.
+    `capacity` and `outflow` (m2) are the cell's two diagonals. With little outflow this is an update of water content,
+    as dry cells need; with much, one of head.
     """
     cdef double entry = -soil.parameters[soil.curve[cell]].air_entry
     if start < entry - CROSSING:
         end = min(end, entry + CROSSING)
     cdef double before = water_of(soil, cell, start).value
     cdef double change = water_of(soil, cell, end).value - before
-    cdef double meant = (capacity + leak) * (end - start)
+    cdef double meant = (capacity + outflow) * (end - start)
     cdef double largest = soil.drainable[cell] * (LARGEST_WETTING if end > start else -LARGEST_DRYING)
     cdef double slack = 1e-15 * fabs(before)
     if fabs(change) > fabs(capacity * (end - start)):
-        end = find_pressure(soil, cell, before + meant, leak, start, min(start, end), max(start, end), end,
+        end = find_pressure(soil, cell, before + meant, outflow, start, min(start, end), max(start, end), end,
                             slack + 1e-3 * fabs(meant))
         change = water_of(soil, cell, end).value - before
     if fabs(change) > fabs(largest):
@@ -96,13 +106,14 @@ cdef double limit_cell(SoilWater soil, index cell, double start, double end, dou
     return end
 
 
-cdef class SoilCells(Term):
-    def __init__(self, index faces, index height, index edges, int threads, index layers):
-        Term.__init__(self, faces, height, edges, threads)
-        if not 0 < layers <= height:
-            raise ValueError("the layers do not fit in the column")
-        self.layers, self.top = layers, height - layers
-        self.kr, self.kr_slope = self.zeros(faces * layers), self.zeros(faces * layers)
+cdef class SoilCells(TermWithHooks):
+    def __init__(self, layout, block, index layers):
+        TermWithHooks.__init__(self, layout)
+        cdef index first = self.first_of(block, self.faces, block.slots)
+        if block.group is not None or first > 1 or not 0 < layers <= block.slots:
+            raise ValueError("the soil is at the top of the column, or just under the surface")
+        self.layers, self.top, self.has_surface = layers, first + block.slots - layers, first
+        self.kr, self.kr_slope = self.zeros(self.faces * layers), self.zeros(self.faces * layers)
 
     cdef Sloped conductivity(self, index cell, double pressure) noexcept nogil:
         return Sloped(1.0, 0.0)
@@ -111,10 +122,9 @@ cdef class SoilCells(Term):
 cdef class SoilWater(SoilCells):
     """Storage of the soil cells. It also keeps their relative conductivity for the terms that follow it."""
 
-    def __init__(self, index faces, index height, index edges, int threads, *,
-                 index layers, parameters, tables, curve, residual, drainable, compression):
-        SoilCells.__init__(self, faces, height, edges, threads, layers)
-        cdef index cells = faces * layers, curves = len(parameters)
+    def __init__(self, layout, block, *, index layers, parameters, tables, curve, residual, drainable, compression):
+        SoilCells.__init__(self, layout, block, layers)
+        cdef index cells = self.faces * layers, curves = len(parameters)
         self.parameters = <const Curve*>self.doubles(parameters, curves * sizeof(Curve) // sizeof(double))
         self.tabulated = len(tables)
         self.tables = self.doubles(tables, self.tabulated * 8 * INTERVALS)
@@ -125,7 +135,7 @@ cdef class SoilWater(SoilCells):
 
     cdef Sloped conductivity(self, index cell, double pressure) noexcept nogil:
         cdef CurvePoint point = curves_of(self, cell, pressure)
-        return Sloped(point.kr, 0.0 if self.picard else point.kr_slope)
+        return Sloped(point.kr, 0.0 if self.options.picard else point.kr_slope)
 
     def curves(self, pressure):
         """Effective saturation and relative conductivity of every cell at these pressure heads."""
@@ -140,22 +150,21 @@ cdef class SoilWater(SoilCells):
             saturation_out[cell], kr_out[cell] = point.saturation, point.kr
         return saturation, kr
 
-    cdef void storage(self, const double* u, double* water, double* capacity) noexcept nogil:
+    cdef void storage(self, const double* u, double* water, double* capacity, bint linearise) noexcept nogil:
         self.capacity = capacity
-        self.parallel_for(<Loop>store_columns, self.faces, u, water)
+        if linearise:
+            self.parallel_for(<Loop>evaluate_columns, self.faces, u, water)
+        else:
+            self.parallel_for(<Loop>store_columns, self.faces, u, water)
 
-    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
-                       bint exact) noexcept nogil:
-        self.capacity = capacity
-        self.parallel_for(<Loop>evaluate_columns, self.faces, u, water)
-
-    cdef void limit_update(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
-        self.second, self.third = capacity, leak
-        self.parallel_for(<Loop>limit_columns, self.faces, u, moved)
+    cdef void limit_update(self, const double* u, const double* storage_diagonal, const double* flux_diagonal,
+                           double* updated) noexcept nogil:
+        self.storage_diagonal, self.flux_diagonal = storage_diagonal, flux_diagonal
+        self.parallel_for(<Loop>limit_columns, self.faces, u, updated)
 
     cdef void invert_storage(self, const double* water, const double* low, const double* high, double slack,
-                     double* u) noexcept nogil:
-        self.second, self.third, self.slack = low, high, slack
+                             double* u) noexcept nogil:
+        self.low, self.high, self.slack = low, high, slack
         self.parallel_for(<Loop>invert_columns, self.faces, water, u)
 
 
@@ -170,7 +179,7 @@ cdef inline void fill_water(SoilWater self, Chunk chunk, bint with_kr) noexcept 
             held = water_at(self, cell, chunk.given[slot], point)
             chunk.out[slot], self.capacity[slot] = held.value, held.slope
             if with_kr:
-                self.kr[cell], self.kr_slope[cell] = point.kr, 0.0 if self.picard else point.kr_slope
+                self.kr[cell], self.kr_slope[cell] = point.kr, 0.0 if self.options.picard else point.kr_slope
 
 
 cdef vector_loop store_columns(SoilWater self, Chunk chunk) noexcept nogil:
@@ -187,8 +196,8 @@ cdef vector_loop limit_columns(SoilWater self, Chunk chunk) noexcept nogil:
         for layer in range(self.layers):
             slot, cell = face * self.height + self.top + layer, face * self.layers + layer
             if not nearly_straight(self, cell, chunk.given[slot], chunk.out[slot]):
-                chunk.out[slot] = limit_cell(self, cell, chunk.given[slot], chunk.out[slot], self.second[slot],
-                                             self.third[slot])
+                chunk.out[slot] = limit_cell(self, cell, chunk.given[slot], chunk.out[slot],
+                                             self.storage_diagonal[slot], self.flux_diagonal[slot])
 
 
 cdef vector_loop invert_columns(SoilWater self, Chunk chunk) noexcept nogil:
@@ -196,5 +205,5 @@ cdef vector_loop invert_columns(SoilWater self, Chunk chunk) noexcept nogil:
     for face in range(chunk.begin, chunk.end):
         for layer in range(self.layers):
             slot, cell = face * self.height + self.top + layer, face * self.layers + layer
-            chunk.out[slot] = find_pressure(self, cell, chunk.given[slot], 0.0, 0.0, self.second[slot], self.third[slot],
-                                           chunk.out[slot], self.slack * (self.residual[cell] + self.drainable[cell]))
+            chunk.out[slot] = find_pressure(self, cell, chunk.given[slot], 0.0, 0.0, self.low[slot], self.high[slot],
+                                            chunk.out[slot], self.slack * (self.residual[cell] + self.drainable[cell]))

@@ -1,9 +1,9 @@
+from pyihm._kernels.hooks import TermWithHooks
 from pyihm._kernels.soil.heads import Heads
-from pyihm._kernels.term import Term
 
 from pyihm.arrays import Array
 
-class VerticalFlow(Term):
+class VerticalFlow(TermWithHooks):
     def __init__(
         self,
         heads: Heads,
@@ -17,3 +17,5 @@ class VerticalFlow(Term):
         rain: Array,
         flow: Array,
     ) -> None: ...
+    def limit_supply(self, supply: Array | None) -> None: ...
+    def freeze(self, frozen: bool) -> None: ...

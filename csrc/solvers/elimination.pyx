@@ -1,12 +1,16 @@
-"""Gauss's elimination on a sparse graph: a network of channels, or stores that stand alone.
+"""Gauss's elimination on a sparse graph, for a group of extra unknowns:
 
+    (C_i / gamma + d_i + sum_j f_ij) x_i - sum_j f_ji x_j = right_i
+
+C_i is the capacity of unknown i (m2), f_ij its flow to j per metre of its own u, and d_i its other outflow (m2/s).
 Taking out an unknown sends what flowed into it on to where it flowed. All terms are positive, so no digits are lost.
+pyihm/solvers/elimination.py plans the order.
 """
 
 import numpy as np
 
 from pyihm._kernels.arrays cimport output, vector_loop
-from pyihm._kernels.solvers.diagonal cimport add_storage
+from pyihm._kernels.solvers.diagonal cimport fill_diagonal
 
 
 cdef class Elimination(Owner):
@@ -21,31 +25,30 @@ cdef class Elimination(Owner):
         self.later = self.integers(later, all_links, 0, size)
         self.side = self.integers(side, all_links, 0, 2 * all_links)
         self.bypass = self.integers(bypass, len(bypass), 0, 2 * all_links)
-        self.matrix = Matrix(self.zeros(size), NULL, NULL, self.zeros(2 * all_links), 0.0)
-        self.per_pivot = self.zeros(size)
+        self.flow, self.per_pivot = self.zeros(2 * all_links), self.zeros(size)
 
-    cdef void factor(self, Diagonal storage, double gamma) noexcept nogil:
-        cdef double* own = self.matrix.diagonal
-        cdef double* flow = self.matrix.lateral
+    cdef void factor(self, Diagonal diagonal, double* outflow, double gamma) noexcept nogil:
+        """`outflow` [unknown] is d, and is overwritten."""
+        cdef double* flow = self.flow
         cdef const int* bypass = self.bypass
         cdef index turn, at, entry, other
-        cdef double pivot, entering
+        cdef double pivot, entering, per_gamma = 1.0 / gamma
         if not self.all_links:
-            factor_alone(self.size, storage, gamma, own, self.per_pivot)
+            factor_unlinked(self.size, diagonal, gamma, outflow, self.per_pivot)
             return
         for entry in range(2 * self.links, 2 * self.all_links):
             flow[entry] = 0.0
         for at in range(self.size):
-            storage.flux_diagonal[at] = own[at]
+            diagonal.flux_diagonal[at] = outflow[at]
         for turn in range(self.size):
             for entry in range(self.start[turn], self.start[turn + 1]):
-                storage.flux_diagonal[self.order[turn]] += flow[self.side[entry]]
-                storage.flux_diagonal[self.later[entry]] += flow[self.side[entry] ^ 1]
+                diagonal.flux_diagonal[self.order[turn]] += flow[self.side[entry]]
+                diagonal.flux_diagonal[self.later[entry]] += flow[self.side[entry] ^ 1]
         for at in range(self.size):
-            own[at] += add_storage(storage, at, storage.flux_diagonal[at], gamma) * self.matrix.per_gamma
+            outflow[at] += fill_diagonal(diagonal, at, diagonal.flux_diagonal[at], gamma) * per_gamma
         for turn in range(self.size):
             at = self.order[turn]
-            pivot = own[at]
+            pivot = outflow[at]
             for entry in range(self.start[turn], self.start[turn + 1]):
                 pivot += flow[self.side[entry]]
             self.per_pivot[at] = 1.0 / pivot
@@ -53,18 +56,18 @@ cdef class Elimination(Owner):
                 flow[self.side[entry]] *= self.per_pivot[at]  # now the share that goes that way
             for entry in range(self.start[turn], self.start[turn + 1]):
                 entering = flow[self.side[entry] ^ 1]
-                own[self.later[entry]] += entering * own[at] * self.per_pivot[at]
+                outflow[self.later[entry]] += entering * outflow[at] * self.per_pivot[at]
                 for other in range(entry + 1, self.start[turn + 1]):
                     flow[bypass[0]] += entering * flow[self.side[other]]
                     flow[bypass[0] ^ 1] += flow[self.side[other] ^ 1] * flow[self.side[entry]]
                     bypass += 1
 
     cdef void solve(self, const double* right, double* x) noexcept nogil:
-        cdef const double* flow = self.matrix.lateral
+        cdef const double* flow = self.flow
         cdef index turn, at, entry
         cdef double total
         if not self.all_links:
-            solve_alone(self.size, right, self.per_pivot, x)
+            solve_unlinked(self.size, right, self.per_pivot, x)
             return
         for at in range(self.size):
             x[at] = right[at]
@@ -80,16 +83,16 @@ cdef class Elimination(Owner):
             x[at] = total * self.per_pivot[at]
 
 
-cdef vector_loop factor_alone(index size, Diagonal storage, double gamma, const double* own,
-                              output per_pivot) noexcept nogil:
+cdef vector_loop factor_unlinked(index size, Diagonal diagonal, double gamma, const double* outflow,
+                                 output per_pivot) noexcept nogil:
     cdef index at
     for at in range(size):
-        add_storage(storage, at, own[at], gamma)
+        fill_diagonal(diagonal, at, outflow[at], gamma)
     for at in range(size):
-        per_pivot[at] = gamma / (storage.flux_diagonal[at] + storage.storage_diagonal[at])
+        per_pivot[at] = gamma / (diagonal.flux_diagonal[at] + diagonal.storage_diagonal[at])
 
 
-cdef vector_loop solve_alone(index size, const double* right, const double* per_pivot, output x) noexcept nogil:
+cdef vector_loop solve_unlinked(index size, const double* right, const double* per_pivot, output x) noexcept nogil:
     cdef index at
     for at in range(size):
         x[at] = right[at] * per_pivot[at]

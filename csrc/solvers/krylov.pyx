@@ -1,4 +1,7 @@
-"""Restarted GMRES on the engine's matrix, preconditioned from the right."""
+"""Restarted GMRES, preconditioned from the right: the x that minimises |weight * (right - A x)|.
+
+A is the engine's matrix (m2/s). `right` (m3/s), x (m) and `weight` are [unknown].
+"""
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport fabs, hypot, sqrt
@@ -13,20 +16,20 @@ cdef enum:
 
 
 cdef class Gmres(Owner):
-    """Minimises the length of weight * (right - A x). Basis vectors are allocated when first needed."""
+    """Basis vectors are allocated when first needed."""
 
     cdef Engine engine
     cdef Vectors vectors
-    cdef double rough
+    cdef double rough  # see `solve`
     cdef const double* weight
     cdef double* remainder  # of the right-hand side, at a restart
     cdef double* basis[RESTART + 1]  # not normalised; the first is the right-hand side itself
-    cdef double* direction[RESTART]
-    cdef double per_length[RESTART + 1]
-    cdef double triangle[RESTART][RESTART + 1]
-    cdef double cosine[RESTART]
+    cdef double* direction[RESTART]  # each basis vector, preconditioned
+    cdef double per_length[RESTART + 1]  # of each basis vector
+    cdef double triangle[RESTART][RESTART + 1]  # [column, row]: the Hessenberg matrix, after Givens rotations
+    cdef double cosine[RESTART]  # of those rotations
     cdef double sine[RESTART]
-    cdef double projected[RESTART + 1]
+    cdef double projected[RESTART + 1]  # the right-hand side in the basis, rotated too
 
     def __init__(self, Engine engine not None, weight):
         self.engine, self.vectors = engine, engine.vectors
@@ -75,7 +78,7 @@ cdef class Gmres(Owner):
         self.engine.solve(self.basis[j], self.direction[j])
         self.engine.apply_negated(self.direction[j], fresh, self.rough)
         with nogil:
-            # Modified Gram-Schmidt. Each subtraction shares a pass with the next product, and the first also scales.
+            # Modified Gram-Schmidt. Each subtraction shares a loop with the next product, and the first also scales.
             product = retained * self.vectors.dot(fresh, self.basis[0], self.weight)
             for i in range(j + 1):
                 column[i] = product * self.per_length[i]
@@ -98,6 +101,7 @@ cdef class Gmres(Owner):
         return 1
 
     cdef void combine(self, int count, double* x, bint from_zero) noexcept nogil:
+        """Add to x the best sum of the first `count` directions."""
         cdef int i, j
         if from_zero and not count:
             memset(x, 0, self.engine.size * sizeof(double))

@@ -1,4 +1,9 @@
-"""Adds up the flows that the terms leave in their arrays: into the budget, and face by face."""
+"""Adds up the flows that the terms leave in their arrays, for the budget:
+
+    rates[row] = the sum of weight * values[at],   in m3/s
+
+A flow goes to one row, and its size to a second. A flow by face goes to one row for each face.
+"""
 
 from libc.math cimport fabs
 
@@ -13,14 +18,14 @@ cdef enum:
 
 cdef struct Entry:
     index count
-    const double* values
-    const int* at  # NULL for all the values in order
-    const double* weight  # NULL for the sign alone
+    const double* values  # m3/s
+    const int* at  # [count]; NULL for all the values in order
+    const double* weight  # [count]; NULL for the sign alone
     double sign
     index row  # of the sum; or of face 0, if the entry is by face
     index gross_row  # of the sum of sizes, or -1
     bint by_face
-    const int* face  # NULL for all the faces in order
+    const int* face  # [count]; NULL for all the faces in order
 
 
 cdef class Ledger(Owner):
@@ -40,7 +45,7 @@ cdef class Ledger(Owner):
     def add_by_face(self, parts, index first_row, index faces):
         cdef index count = parts.values.size if parts.at is None else len(parts.at)
         if first_row < 0 or first_row + faces > self.size or (parts.face is None and count != faces):
-            raise ValueError("a tally does not fit its faces")
+            raise ValueError("a flow does not fit its faces")
         cdef const int* face = NULL if parts.face is None else self.integers(parts.face, count, 0, faces)
         cdef Entry* entry = self.add(parts, first_row)
         entry.by_face, entry.face = True, face
@@ -78,8 +83,9 @@ cdef vector_loop enter(const Entry* entry, index first, double* out) noexcept no
     cdef double sign = entry.sign
     for k in range(count):
         amounts[k] = sign * entry.values[entry.at[first + k] if entry.at else first + k]
-    for k in range(count if entry.weight else 0):
-        amounts[k] *= entry.weight[first + k]
+    if entry.weight:
+        for k in range(count):
+            amounts[k] *= entry.weight[first + k]
     if entry.by_face:
         for k in range(count):
             out[entry.row + (entry.face[first + k] if entry.face else first + k)] += amounts[k]

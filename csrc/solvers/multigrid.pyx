@@ -1,4 +1,9 @@
-"""The preconditioner: exact solves of each column, with coarse corrections where lateral flow is stiff.
+"""The preconditioner of the columns. It solves, for the change x of each slot k of each face,
+
+    (diagonal + C / gamma + all flows out) x_k - down_(k-1) x_(k-1) - up_k x_(k+1) - sum of lateral_j x_j = right_k
+
+C is the capacity, j runs over the same slot of the neighbouring faces, and the entries are those of Matrix in
+term.pxd. Each column is solved exactly, and coarse levels correct the result where lateral flow is stiff.
 
 A coarser level merges neighbouring columns and keeps every layer, so a pond, a perched lens and
 an aquifer each get their own correction. Columns are relaxed by Gauss-Seidel within fixed blocks
@@ -9,7 +14,7 @@ import numpy as np
 
 from pyihm._kernels.arrays cimport Owner, borrow, output, vector_loop
 from pyihm._kernels.prefetch cimport AHEAD, fetch_row
-from pyihm._kernels.solvers.diagonal cimport add_storage
+from pyihm._kernels.solvers.diagonal cimport fill_diagonal
 from pyihm._kernels.threads cimport Chunk, Loop
 
 
@@ -17,14 +22,14 @@ cpdef enum:
     BLOCK = 512  # columns
     LONGEST_ROW = 20  # of needles, in a tight group
 
-# Stiffness is how far a column follows when all its neighbours move by one.
-# Above the first of these it takes a second sweep. If any column is above the second, all take a coarser level.
+# Above the first of these stiffnesses, a column takes a second sweep. If any column is above the second, all take a
+# coarser level.
 cdef double COUPLED = 0.2
 cdef double STIFF = 0.8
 
 
 def pair_up(start, neighbour, strength):
-    """Join each face to its most strongly tied free neighbour. Returns the group of every face."""
+    """Join each face to its most strongly coupled free neighbour. Returns the group of every face."""
     cdef Owner owner = Owner()
     cdef index faces = len(start) - 1, entries = len(neighbour), face, entry, best, groups = 0
     cdef const int* first = owner.integers(start, faces + 1, 0, entries + 1)
@@ -94,7 +99,7 @@ cdef class Level(Threaded):
         self.sides = self.integers(sides, 2 * edges, 0, 2 * edges)
         self.across = self.integers(across, 2 * edges, 0, faces)
         self.matrix = Matrix(self.zeros(size), self.zeros(size), self.zeros(size), self.zeros(2 * edges * height),
-                                0.0)
+                             NULL, 0.0)
         self.per_pivot, self.carry_down, self.carry_up = self.zeros(size), self.zeros(size), self.zeros(size)
         self.right, self.solution, self.smoothed = self.zeros(size), self.zeros(size), self.zeros(size)
         self.stiffness = self.zeros(faces)
@@ -113,10 +118,10 @@ cdef class Level(Threaded):
         self.shortening = self.doubles(shortening, coarser.edges)
         self.coarser, self.tight = coarser, tight and np.diff(child_start).max() <= LONGEST_ROW
 
-    cdef void factor(self, Diagonal* storage, double gamma) noexcept nogil:
+    cdef void factor(self, Diagonal* diagonal, double gamma) noexcept nogil:
         """Add any storage, and factor the columns of this level and of as many coarser ones as stiffness calls for."""
         cdef index face
-        self.storage, self.gamma = storage, gamma
+        self.diagonal, self.gamma = diagonal, gamma
         self.parallel_for(<Loop>factor_columns, self.faces, NULL, NULL)
         self.stiffest = 0.0
         for face in range(self.faces):
@@ -148,11 +153,11 @@ cdef class Level(Threaded):
             return
         self.sweep(right, old, self.smoothed, True)
         if self.stiff:
-            self.parallel_for(<Loop>pass_down, self.coarser.faces, old, self.coarser.right)
+            self.parallel_for(<Loop>restrict_residual, self.coarser.faces, old, self.coarser.right)
             self.coarser.cycle(self.coarser.right, self.coarser.solution, True)
             if self.coarser.stiff and 3 * self.coarser.faces <= self.faces:
                 self.coarser.cycle(self.coarser.right, self.coarser.solution, False)
-            self.parallel_for(<Loop>pass_up, self.faces, self.coarser.solution, self.smoothed)
+            self.parallel_for(<Loop>prolong, self.faces, self.coarser.solution, self.smoothed)
         self.sweep(right, self.smoothed, x, False)
 
     cdef void sweep(self, const double* right, const double* old, double* new, bint forward) noexcept nogil:
@@ -160,7 +165,7 @@ cdef class Level(Threaded):
         self.parallel_for(<Loop>sweep_blocks, (self.faces + BLOCK - 1) // BLOCK, right, new)
 
 
-# Loops over a column cost more to start than to run if it is short, so passes have copies for the heights of
+# Loops over a column cost more to start than to run if it is short, so these have copies for the heights of
 # overland flow alone, and of a two-layer soil under it.
 
 cdef vector_loop factor_columns(Level self, Chunk chunk) noexcept nogil:
@@ -185,14 +190,15 @@ cdef inline void add_sides(index n, const double* leaving, const double* enterin
 
 
 cdef inline void store_column(Level self, index n, index at, const double* sideways, output losing) noexcept nogil:
+    """Add the column's storage to its diagonal."""
     cdef index k
-    cdef Diagonal storage = self.storage[0]
+    cdef Diagonal diagonal = self.diagonal[0]
     cdef double gamma = self.gamma, per_gamma = self.matrix.per_gamma
     for k in range(n):
         losing[k] = self.matrix.diagonal[at + k] + self.matrix.down[at + k] + sideways[k]
     add(n - 1, self.matrix.up + at, losing + 1)
     for k in range(n):
-        losing[k] = add_storage(storage, at + k, losing[k], gamma)
+        losing[k] = fill_diagonal(diagonal, at + k, losing[k], gamma)
     for k in range(n):
         self.matrix.diagonal[at + k] += losing[k] * per_gamma
 
@@ -205,15 +211,16 @@ cdef inline void fetch_unfactored(Level self, index n, index face) noexcept nogi
     fetch_row(self.matrix.diagonal + face * n, n)
     fetch_row(self.matrix.down + face * n, n)
     fetch_row(self.matrix.up + face * n, n)
-    if self.storage != NULL:
-        fetch_row(self.storage.capacity + face * n, n)
-        fetch_row(self.storage.least + face * n, n)
+    if self.diagonal != NULL:
+        fetch_row(self.diagonal.capacity + face * n, n)
+        fetch_row(self.diagonal.least + face * n, n)
 
 
 cdef inline void factor_column(Level self, index n, index face, double* scratch) noexcept nogil:
+    """Factor the column's tridiagonal matrix, and solve it for its stiffness on the way."""
     cdef index at = face * n, entry, k
-    cdef double* loss = scratch
-    cdef double* pull = scratch + n
+    cdef double* loss = scratch  # [slot], m2/s: lateral outflow per metre
+    cdef double* pull = scratch + n  # [slot], m2/s: lateral inflow per metre of the neighbours, less its advective part
     cdef double carried = 0.0, pulled = 0.0, per_pivot, down, up, stiffness = 0.0
     if n > 3 and face + AHEAD < self.faces:
         fetch_unfactored(self, n, face + AHEAD)
@@ -221,7 +228,7 @@ cdef inline void factor_column(Level self, index n, index face, double* scratch)
     for entry in range(self.side_start[face], self.side_start[face + 1]):
         add_sides(n, self.matrix.lateral + self.sides[entry] * n, self.matrix.lateral + (self.sides[entry] ^ 1) * n,
                   loss, pull)
-    if self.storage != NULL:
+    if self.diagonal != NULL:
         store_column(self, n, at, loss, scratch + 2 * n)
     # Pivots are built from sums of positive terms, so thin layers cost no digits.
     for k in range(n):
@@ -304,7 +311,8 @@ cdef inline void sweep_block(Level self, index n, index block, const double* rig
     cdef double* x
     for step in range(last - first):
         face = first + step if self.forward else last - 1 - step
-        begin, end, at = first if self.forward else face + 1, face if self.forward else last, face * n
+        begin, end = (first, face) if self.forward else (face + 1, last)
+        at = face * n
         if not (self.forward or self.stiff) and self.stiffness[face] <= COUPLED:
             fill(n, self.old + at, new + at)
             continue
@@ -322,7 +330,7 @@ cdef inline void sweep_block(Level self, index n, index block, const double* rig
             fill(n, x, new + at)
 
 
-cdef vector_loop pass_down(Level self, Chunk chunk) noexcept nogil:
+cdef vector_loop restrict_residual(Level self, Chunk chunk) noexcept nogil:
     cdef index face
     fill((chunk.end - chunk.begin) * self.height, NULL, chunk.out + chunk.begin * self.height)
     for face in range(chunk.begin, chunk.end):
@@ -349,7 +357,7 @@ cdef inline void sum_residual(Level self, index n, index coarse_face, const doub
                 out[k] += entering[k] * (self.smoothed[other * n + k] - (old[other * n + k] if old else 0.0))
 
 
-cdef vector_loop pass_up(Level self, Chunk chunk) noexcept nogil:
+cdef vector_loop prolong(Level self, Chunk chunk) noexcept nogil:
     cdef index n = self.height, face
     for face in range(chunk.begin, chunk.end):
         if n == 3:
@@ -397,8 +405,9 @@ cdef void solve_rows(Level self, Chunk chunk) noexcept nogil:
         for i in range(count):
             for j in range(i + 1, count):
                 factor = a[j][i] / a[i][i]
-                for k in range(i, count + 1 if factor != 0.0 else 0):
-                    a[j][k] -= factor * a[i][k]
+                if factor != 0.0:
+                    for k in range(i, count + 1):
+                        a[j][k] -= factor * a[i][k]
         for i in range(count - 1, -1, -1):
             for j in range(i + 1, count):
                 a[i][count] -= a[i][j] * chunk.out[faces[j]]

@@ -5,7 +5,8 @@ class Norms:
         self,
         threads: int,
         *,
-        blocks: Integers,
+        batches: Integers,
+        slot_store: Integers,
         counts: Floats,
         dry_scale: Floats,
         scale_per_water: Floats,
@@ -17,7 +18,7 @@ class Norms:
     def error_size(self, error: Floats, weight: Floats) -> float: ...
     def step_error(self, error: Floats, weight: Floats) -> float: ...
     def misfit(
-        self, residual: Floats, water: Floats, leak: Floats, tolerance: float, rounding: float
+        self, residual: Floats, water: Floats, flux_diagonal: Floats, tolerance: float, rounding: float
     ) -> tuple[float, float]: ...
     def error_weight(self, u: Floats, capacity: Floats, water: Floats) -> Floats: ...
     def motion(self, u: Floats, start: Floats, never_negative: Floats) -> Floats: ...

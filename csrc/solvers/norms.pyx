@@ -1,74 +1,85 @@
-"""Sums and errors of vectors of unknowns, store by store."""
+"""Sums and errors of vectors of unknowns, store by store.
 
-from libc.math cimport fabs, sqrt
+An error e in the water of a cell (m3) is measured against what a tolerance of 1 allows there:
+
+    e / (dry_scale + scale_per_water * |M - immobile|)
+
+Its size is the root mean square over the cells of a store, in the store where that is largest.
+"""
+
+from libc.math cimport fabs, isnan, sqrt
 
 import numpy as np
 
 from pyihm._kernels.arrays cimport borrow, index, vector_loop
-from pyihm._kernels.threads cimport Chunk, Loop, Threaded
 from pyihm._kernels.solvers.vectors cimport sum_of
+from pyihm._kernels.threads cimport Chunk, Loop, Threaded
 
 
-# A run of unknowns. Every `stride`th, from the first, is of one store and the rest of another; 0 for the rest alone.
-cdef struct Block:
+# A run of unknowns that one thread sums. It is whole columns, or lies within one group.
+cdef struct Batch:
     int begin
     int end
-    int stride
-    int strided_store
-    int store
+    int height  # of its columns; 0 in a group
+    int store  # the group's, or that with the most slots of a column
 
 
-cdef struct Sums:
-    double strided
-    double rest
-    double largest
-
-
+# What is summed, of two vectors a and b.
 cdef enum Summand:
-    DIFFERENCE, PRODUCT, SIZE, SQUARE, MISFIT
+    DIFFERENCE  # a - b
+    PRODUCT  # a b
+    SIZE  # |a b|
+    SQUARE  # (a b)^2
+    MISFIT  # (a over its allowed error)^2
 
 
 cdef class Norms(Threaded):
-    """The scales are those of Store in system.py, for each unknown."""
-
-    cdef index size, blocks, stores, longest
-    cdef const Block* block
-    cdef const double* counts  # [store]
-    cdef const double* dry_scale
+    cdef index size, batches, stores, longest
+    cdef const Batch* batch
+    cdef const int* slot_store  # [slot]
+    cdef const double* counts  # [store]: its unknowns
+    # [unknown]: the scales of Store in pyihm/system/contribution.py
+    cdef const double* dry_scale  # m3
     cdef const double* scale_per_water
-    cdef const double* immobile
-    cdef const double* per_head_scale
-    cdef Sums* sums
-    cdef double* scratch
+    cdef const double* immobile  # m3
+    cdef const double* per_head_scale  # 1/m
+    cdef double* sums  # [batch, store]
+    cdef double* largest  # [batch]: its largest term
+    cdef double* scratch  # [thread, longest batch]
     # The operands of the loop under way
     cdef Summand summand
-    cdef const double* second
-    cdef const double* third
+    cdef const double* operand  # [unknown]
+    cdef const double* water  # [unknown], m3
+    cdef const double* diagonal  # [unknown], m2
+    cdef const double* of_store  # [store]
     cdef double tolerance, rounding
 
-    def __init__(self, int threads, *, blocks, counts, dry_scale, scale_per_water, immobile, per_head_scale):
-        self.threads, self.size, self.blocks, self.stores = threads, len(dry_scale), len(blocks), len(counts)
-        if blocks[:, 3:].max() >= self.stores or (blocks[:, 0] > blocks[:, 1]).any():
-            raise ValueError("a block runs backward, or belongs to no store")
-        self.block = <const Block*>self.integers(blocks, 5 * self.blocks, 0, self.size + 1)
+    def __init__(self, int threads, *, batches, slot_store, counts, dry_scale, scale_per_water, immobile,
+                 per_head_scale):
+        self.threads, self.size, self.batches, self.stores = threads, len(dry_scale), len(batches), len(counts)
+        begin, end, height, store = batches.T
+        if store.max() >= self.stores or (begin > end).any() or not np.isin(height, (0, len(slot_store))).all():
+            raise ValueError("a batch runs backward, or belongs to no store")
+        self.batch = <const Batch*>self.integers(batches, 4 * self.batches, 0, self.size + 1)
+        self.slot_store = self.integers(slot_store, len(slot_store), 0, self.stores)
         self.counts = self.doubles(counts, self.stores)
         self.dry_scale = self.doubles(dry_scale, self.size)
         self.scale_per_water = self.doubles(scale_per_water, self.size)
         self.immobile = self.doubles(immobile, self.size)
         self.per_head_scale = self.doubles(per_head_scale, self.size)
-        self.sums = <Sums*>self.zeros(3 * self.blocks)
-        self.longest = (blocks[:, 1] - blocks[:, 0]).max()
+        self.sums, self.largest = self.zeros(self.batches * self.stores), self.zeros(self.batches)
+        self.longest = (end - begin).max()
         self.scratch = self.zeros(threads * self.longest)
 
     cdef by_stores(self, Summand summand, a, b):
         totals = np.zeros(self.stores)
         cdef double* out = borrow(totals, self.stores)
-        cdef index i
-        self.summand, self.second = summand, NULL if b is None else borrow(b, self.size)
-        self.parallel_for(<Loop>sum_blocks, self.blocks, borrow(a, self.size), NULL)
-        for i in range(self.blocks):
-            out[self.block[i].strided_store] += self.sums[i].strided
-            out[self.block[i].store] += self.sums[i].rest
+        cdef index i, store
+        self.summand, self.operand = summand, NULL if b is None else borrow(b, self.size)
+        self.parallel_for(<Loop>sum_batches, self.batches, borrow(a, self.size), NULL)
+        for i in range(self.batches):
+            for store in range(self.stores):
+                out[store] += self.sums[i * self.stores + store]
         return totals
 
     cdef double worst_store(self, squares) except? -1.0:
@@ -76,7 +87,7 @@ cdef class Norms(Threaded):
         cdef double worst = 0.0
         cdef index store
         for store in range(self.stores):
-            if total[store] != total[store]:
+            if isnan(total[store]):
                 return float("inf")
             worst = max(worst, total[store] / self.counts[store])
         return sqrt(worst)
@@ -106,41 +117,42 @@ cdef class Norms(Threaded):
             blend[store] *= sqrt(square[store] / self.counts[store])
         return self.worst_store(sizes)
 
-    def misfit(self, residual, water not None, leak, double tolerance, double rounding):
-        """A residual over `tolerance` of the water's scale plus `rounding` of the leak: its size, and its largest."""
+    def misfit(self, residual, water, flux_diagonal, double tolerance, double rounding):
+        """A residual over (tolerance * the water's scale + rounding * flux_diagonal): its size, and its largest."""
         cdef double largest = 0.0
         cdef index i
-        self.third, self.tolerance, self.rounding = borrow(leak, self.size), tolerance, rounding
-        size = self.worst_store(self.by_stores(MISFIT, residual, water))
-        for i in range(self.blocks):
-            largest = max(largest, self.sums[i].largest)
+        self.water, self.diagonal = borrow(water, self.size), borrow(flux_diagonal, self.size)
+        self.tolerance, self.rounding = tolerance, rounding
+        size = self.worst_store(self.by_stores(MISFIT, residual, None))
+        for i in range(self.batches):
+            largest = max(largest, self.largest[i])
         return size, sqrt(largest)
 
     def error_weight(self, u, capacity, water):
         """1/m: one over the error in u that a tolerance of 1 allows."""
         weight = np.empty(self.size)
-        self.second, self.third = borrow(water, self.size), borrow(capacity, self.size)
-        self.parallel_for(<Loop>weigh_blocks, self.blocks, borrow(u, self.size), borrow(weight, self.size))
+        self.water, self.diagonal = borrow(water, self.size), borrow(capacity, self.size)
+        self.parallel_for(<Loop>weigh_batches, self.batches, borrow(u, self.size), borrow(weight, self.size))
         return weight
 
     def motion(self, u, start, never_negative):
-        """How far each unknown has moved. A depth counts by at least a thousandth of itself, and at most all."""
+        """m: how far each unknown has moved. A depth counts by at least a thousandth of itself, and at most all."""
         out = np.empty(self.size)
-        self.second, self.third = borrow(start, self.size), borrow(never_negative, self.stores)
-        self.parallel_for(<Loop>motion_blocks, self.blocks, borrow(u, self.size), borrow(out, self.size))
+        self.operand, self.of_store = borrow(start, self.size), borrow(never_negative, self.stores)
+        self.parallel_for(<Loop>motion_batches, self.batches, borrow(u, self.size), borrow(out, self.size))
         return out
 
     def add_by_store(self, u, factors, motion):
         """u + motion times each store's factor, as a new array."""
         out = np.empty(self.size)
-        self.second, self.third = borrow(motion, self.size), borrow(factors, self.stores)
-        self.parallel_for(<Loop>move_blocks, self.blocks, borrow(u, self.size), borrow(out, self.size))
+        self.operand, self.of_store = borrow(motion, self.size), borrow(factors, self.stores)
+        self.parallel_for(<Loop>move_batches, self.batches, borrow(u, self.size), borrow(out, self.size))
         return out
 
 
 cdef inline double water_scale(Norms self, index k) noexcept nogil:
     """m3: the error in a cell's water that a tolerance of 1 allows."""
-    return self.dry_scale[k] + self.scale_per_water[k] * fabs(self.second[k] - self.immobile[k])
+    return self.dry_scale[k] + self.scale_per_water[k] * fabs(self.water[k] - self.immobile[k])
 
 
 cdef inline double largest_of(index count, const double* terms) noexcept nogil:
@@ -155,76 +167,93 @@ cdef inline double largest_of(index count, const double* terms) noexcept nogil:
     return max(a, b, c, d)
 
 
-cdef vector_loop sum_blocks(Norms self, Chunk chunk) noexcept nogil:
-    cdef index i, k, at, count
-    cdef double* terms = self.scratch + chunk.thread * self.longest
-    cdef const double* second = self.second
+cdef inline void find_terms(Norms self, index at, index count, const double* a, double* terms) noexcept nogil:
+    cdef const double* b = self.operand
     cdef double tolerance = self.tolerance, rounding = self.rounding
-    cdef Sums sums
+    cdef index k
+    if self.summand == DIFFERENCE:
+        for k in range(count):
+            terms[k] = a[at + k] - (b[at + k] if b else 0.0)
+    elif self.summand == MISFIT:
+        for k in range(count):
+            terms[k] = a[at + k] / (tolerance * water_scale(self, at + k) + rounding * self.diagonal[at + k])
+    else:
+        for k in range(count):
+            terms[k] = a[at + k] * b[at + k]
+    if self.summand == SIZE:
+        for k in range(count):
+            terms[k] = fabs(terms[k])
+    if self.summand == SQUARE or self.summand == MISFIT:
+        for k in range(count):
+            terms[k] *= terms[k]
+
+
+# A loop over all of a batch vectorises. So each of these treats the batch as one store, and the slots of any other
+# store apart.
+
+cdef vector_loop sum_batches(Norms self, Chunk chunk) noexcept nogil:
+    cdef index i, k, slot, store, count
+    cdef double* terms = self.scratch + chunk.thread * self.longest
+    cdef double* sums
+    cdef double total
+    cdef Batch batch
     for i in range(chunk.begin, chunk.end):
-        at, count, sums = self.block[i].begin, self.block[i].end - self.block[i].begin, Sums(0.0, 0.0, 0.0)
-        if self.summand == DIFFERENCE:
-            for k in range(count):
-                terms[k] = chunk.given[at + k] - (second[at + k] if second else 0.0)
-        elif self.summand == MISFIT:
-            for k in range(count):
-                terms[k] = chunk.given[at + k] / (tolerance * water_scale(self, at + k) + rounding * self.third[at + k])
-        else:
-            for k in range(count):
-                terms[k] = chunk.given[at + k] * second[at + k]
-        if self.summand == SIZE:
-            for k in range(count):
-                terms[k] = fabs(terms[k])
-        if self.summand >= SQUARE:
-            for k in range(count):
-                terms[k] *= terms[k]
+        batch, sums = self.batch[i], self.sums + i * self.stores
+        count = batch.end - batch.begin
+        find_terms(self, batch.begin, count, chunk.given, terms)
         if self.summand == MISFIT:
-            sums.largest = largest_of(count, terms)
-        k = 0
-        while self.block[i].stride and k < count:
-            sums.strided += terms[k]
-            terms[k] = 0.0
-            k += self.block[i].stride
-        sums.rest = sum_of(count, terms)
-        self.sums[i] = sums
+            self.largest[i] = largest_of(count, terms)
+        for store in range(self.stores):
+            sums[store] = 0.0
+        for slot in range(batch.height):
+            if self.slot_store[slot] != batch.store:
+                total = 0.0
+                for k in range(count // batch.height):
+                    total += terms[k * batch.height + slot]
+                    terms[k * batch.height + slot] = 0.0
+                sums[self.slot_store[slot]] += total
+        sums[batch.store] = sum_of(count, terms)
 
 
-cdef vector_loop weigh_blocks(Norms self, Chunk chunk) noexcept nogil:
+cdef vector_loop weigh_batches(Norms self, Chunk chunk) noexcept nogil:
     cdef index i, k
     for i in range(chunk.begin, chunk.end):
-        for k in range(self.block[i].begin, self.block[i].end):
-            chunk.out[k] = max(self.third[k] / water_scale(self, k), self.per_head_scale[k] * (chunk.given[k] >= 0.0))
+        for k in range(self.batch[i].begin, self.batch[i].end):
+            chunk.out[k] = max(self.diagonal[k] / water_scale(self, k),
+                               self.per_head_scale[k] * (chunk.given[k] >= 0.0))
 
 
-cdef vector_loop move_blocks(Norms self, Chunk chunk) noexcept nogil:
-    cdef index i, k
-    cdef Block block
+cdef vector_loop move_batches(Norms self, Chunk chunk) noexcept nogil:
+    cdef index i, k, slot
+    cdef Batch batch
     cdef double factor
     for i in range(chunk.begin, chunk.end):
-        block = self.block[i]
-        factor = self.third[block.store]
-        for k in range(block.begin, block.end):
-            chunk.out[k] = chunk.given[k] + factor * self.second[k]
-        k = block.begin
-        while block.stride and k < block.end:
-            chunk.out[k] = chunk.given[k] + self.third[block.strided_store] * self.second[k]
-            k += block.stride
+        batch = self.batch[i]
+        factor = self.of_store[batch.store]
+        for k in range(batch.begin, batch.end):
+            chunk.out[k] = chunk.given[k] + factor * self.operand[k]
+        for slot in range(batch.height):
+            factor, k = self.of_store[self.slot_store[slot]], batch.begin + slot
+            while self.slot_store[slot] != batch.store and k < batch.end:
+                chunk.out[k] = chunk.given[k] + factor * self.operand[k]
+                k += batch.height
 
 
 cdef inline double moved(double now, double before, bint is_depth) noexcept nogil:
     return min(max(fabs(now - before), 1e-3 * now), now) if is_depth else fabs(now - before)
 
 
-cdef vector_loop motion_blocks(Norms self, Chunk chunk) noexcept nogil:
-    cdef index i, k
-    cdef Block block
+cdef vector_loop motion_batches(Norms self, Chunk chunk) noexcept nogil:
+    cdef index i, k, slot
+    cdef Batch batch
     cdef bint is_depth
     for i in range(chunk.begin, chunk.end):
-        block = self.block[i]
-        is_depth = self.third[block.store] > 0.0
-        for k in range(block.begin, block.end):
-            chunk.out[k] = moved(chunk.given[k], self.second[k], is_depth)
-        k = block.begin
-        while block.stride and k < block.end:
-            chunk.out[k] = moved(chunk.given[k], self.second[k], self.third[block.strided_store] > 0.0)
-            k += block.stride
+        batch = self.batch[i]
+        is_depth = self.of_store[batch.store] > 0.0
+        for k in range(batch.begin, batch.end):
+            chunk.out[k] = moved(chunk.given[k], self.operand[k], is_depth)
+        for slot in range(batch.height):
+            is_depth, k = self.of_store[self.slot_store[slot]] > 0.0, batch.begin + slot
+            while self.slot_store[slot] != batch.store and k < batch.end:
+                chunk.out[k] = moved(chunk.given[k], self.operand[k], is_depth)
+                k += batch.height

@@ -10,7 +10,7 @@ cdef enum:
 
 cdef class Vectors(Threaded):
     cdef index size, blocks
-    cdef double* partial
+    cdef double* partial  # [block]: its part of a sum
     # The operands of the loop under way
     cdef const double* second
     cdef const double* base

@@ -1,4 +1,7 @@
-"""Threaded vector operations whose results do not depend on the number of threads."""
+"""Vector operations whose results do not depend on the number of threads. Every array is [unknown].
+
+    shift: base + scale * (a - b)      multiply: scale * a * b      dot: sum of (weight * a) * (weight * b)
+"""
 
 import numpy as np
 
@@ -88,14 +91,14 @@ cdef class Vectors(Threaded):
 
     cdef double shift_and_dot(self, double retained, double* x, double scale, const double* a, const double* b,
                               const double* weight) noexcept nogil:
-        """x = retained * x + scale * a; and in the same pass, its `dot` with b."""
+        """x = retained * x + scale * a; and in the same loop, its `dot` with b."""
         self.retained, self.scale, self.second, self.weight = retained, scale, b, weight
         self.parallel_for(<Loop>shift_and_dot_blocks, self.blocks, a, x)
         return self.total()
 
     cdef double shift_and_square(self, const double* base, double scale, const double* a, const double* b,
                                  const double* weight, double* out) noexcept nogil:
-        """`shift`; and in the same pass, the `dot` of the result with itself."""
+        """`shift`; and in the same loop, the `dot` of the result with itself."""
         self.base, self.scale, self.second, self.weight = base, scale, b, weight
         self.parallel_for(<Loop>shift_and_square_blocks, self.blocks, a, out)
         return self.total()

@@ -1,16 +1,13 @@
 from pyihm._kernels.term import Term
 
 from pyihm.arrays import Array
+from pyihm.system.layout import Layout
 
 class Gate(Term):
     def __init__(
         self,
-        faces: int,
-        height: int,
-        edges: int,
-        threads: int,
+        layout: Layout,
         *,
-        network_at: int,
         unknown: Array,
         orifice: Array,
         head: Array,

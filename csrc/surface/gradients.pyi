@@ -1,14 +1,12 @@
 from pyihm._kernels.term import Term
 
 from pyihm.arrays import Array
+from pyihm.system.layout import Layout
 
 class SurfaceGradients(Term):
     def __init__(
         self,
-        faces: int,
-        height: int,
-        edges: int,
-        threads: int,
+        layout: Layout,
         *,
         diffusive: bool,
         area: Array,

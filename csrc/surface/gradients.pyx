@@ -1,8 +1,11 @@
-"""Water on the land surface: M = A h, and the gradients that overland flow is built from.
+"""The gradients that overland flow is built from. With d the depth that can flow, and H the level of the water:
 
-The depth gradient is limited as in FIHM's Eq. 23 and 24: a mean over the face and its neighbours,
-weighted towards the smallest. The level gradient ignores a bank that stands above the water and is
-much drier, so that a lake stays level up to its shore.
+    g = sum over the stencil of weight (d_other - d),    level gradient = sum of weight w (H_other - H)
+    limited gradient = sum of (g_j / s_j) / sum of (1 / s_j),    s_j = |g_j|^2 + (smooth_gradient d)^2
+
+The limiter is FIHM's (Eq. 23 and 24): a mean over the face and its neighbours j, weighted towards the smallest.
+w falls from 1 to 0 for a bank that stands above the water and is much drier, so that a lake stays level to its shore.
+The depth of surface water is slot 0 of each column. This term adds no flow itself. gradients.pxd gives the arrays.
 """
 
 import numpy as np
@@ -22,15 +25,14 @@ cdef double FEW_WET = 0.15
 
 
 cdef class SurfaceGradients(Term):
-    """Storage of the surface cells. It also keeps the gradients for the terms that follow it."""
+    """It keeps the gradients for the terms that follow it."""
 
-    def __init__(self, index faces, index height, index edges, int threads, *, bint diffusive, area, ground,
-                 depression, stencil_start, stencil_face, stencil_weight, stencil_offset, neighbour_start, neighbour):
-        Term.__init__(self, faces, height, edges, threads)
-        cdef index entries = len(stencil_face), neighbours = len(neighbour)
+    def __init__(self, layout, *, bint diffusive, area, ground, depression, stencil_start, stencil_face,
+                 stencil_weight, stencil_offset, neighbour_start, neighbour):
+        Term.__init__(self, layout)
+        cdef index faces = self.faces, entries = len(stencil_face), neighbours = len(neighbour)
         cdef index gradient_size = sizeof(Gradients) // sizeof(double)
         self.diffusive = diffusive
-        self.area = self.doubles(area, faces)
         self.ground = self.doubles(ground, faces)
         self.depression = self.doubles(depression, faces)
         self.stencil_start = self.integers(stencil_start, faces + 1, 0, entries + 1)
@@ -51,15 +53,9 @@ cdef class SurfaceGradients(Term):
         self.near_water, self.listed = self.integers(np.arange(faces), faces, 0, faces), faces
         self.is_listed = self.integers(np.zeros(faces), faces, 0, 1)
 
-    cdef void storage(self, const double* u, double* water, double* capacity) noexcept nogil:
-        self.capacity = capacity
-        self.parallel_for(<Loop>hold_faces, self.faces, u, water)
-
-    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
-                       bint exact) noexcept nogil:
-        self.capacity = capacity
+    cdef void flux(self, const double* u, double* inflow) noexcept nogil:
         self.parallel_for(<Loop>clear_faces, self.listed, NULL, NULL)
-        self.parallel_for(<Loop>load_depths, self.faces, u, water)
+        self.parallel_for(<Loop>load_depths, self.faces, u, NULL)
         self.list_faces()
         self.parallel_for(<Loop>differentiate_faces, self.listed, u, NULL)
         self.parallel_for(<Loop>limit_faces, self.listed, NULL, NULL)
@@ -67,7 +63,7 @@ cdef class SurfaceGradients(Term):
     cdef void list_faces(self) noexcept nogil:
         cdef index face, entry, wet = 0, i
         for face in range(self.faces):
-            self.near_water[wet] = face
+            self.near_water[wet] = face  # the next face takes its place, unless it is wet
             wet += self.is_listed[face]
         self.mostly_dry, self.listed = wet < FEW_WET * self.faces, wet
         if not self.mostly_dry:
@@ -87,19 +83,6 @@ cdef class SurfaceGradients(Term):
         self.parallel_for(<Loop>vary_faces, self.listed, v, NULL)
         self.parallel_for(<Loop>vary_limiters, self.listed, NULL, NULL)
 
-    cdef void limit_update(self, const double* u, const double* capacity, const double* leak, double* moved) noexcept nogil:
-        # Only the iterate is held at zero: any water that this adds stays in the residual.
-        cdef index face
-        for face in range(self.faces):
-            moved[face * self.height] = max(moved[face * self.height], 0.0)
-
-    cdef void invert_storage(self, const double* water, const double* low, const double* high, double slack,
-                     double* u) noexcept nogil:
-        cdef index face, slot
-        for face in range(self.faces):
-            slot = face * self.height
-            u[slot] = max(min(max(water[slot] / self.area[face], low[slot]), high[slot]), 0.0)
-
 
 # Only a wet face needs its limited gradient and its level, and for the first its neighbours' unlimited ones.
 
@@ -109,13 +92,6 @@ cdef inline bint beside_water(SurfaceGradients self, index face) noexcept nogil:
         if self.state[self.neighbour[entry]].depth > 0.0:
             return True
     return False
-
-
-cdef void hold_faces(SurfaceGradients self, Chunk chunk) noexcept nogil:
-    cdef index face
-    for face in range(chunk.begin, chunk.end):
-        chunk.out[face * self.height] = self.area[face] * chunk.given[face * self.height]
-        self.capacity[face * self.height] = self.area[face]
 
 
 cdef vector_loop clear_faces(SurfaceGradients self, Chunk chunk) noexcept nogil:
@@ -128,7 +104,6 @@ cdef vector_loop clear_faces(SurfaceGradients self, Chunk chunk) noexcept nogil:
 cdef void load_depths(SurfaceGradients self, Chunk chunk) noexcept nogil:
     cdef index face
     cdef double depth
-    hold_faces(self, chunk)
     for face in range(chunk.begin, chunk.end):
         depth = chunk.given[face * self.height] - self.depression[face]
         self.is_listed[face] = depth > TRACE
@@ -174,7 +149,10 @@ cdef vector_loop vary_limiters(SurfaceGradients self, Chunk chunk) noexcept nogi
 
 
 cdef inline bint differentiate(SurfaceGradients self, index face, const double* u) noexcept nogil:
-    """A dry bank counts as standing `stencil_offset` times the level gradient above the face. Says if that mattered."""
+    """Find both gradients. A dry bank counts as standing `stencil_offset` times the level gradient above the face.
+
+    That makes the gradient the solution of two equations, whose rows are `row_x` and `row_y`. Returns whether it did.
+    """
     cdef Vector offset, row_x = Vector(1.0, 0.0), row_y = Vector(0.0, 1.0)
     cdef index entry, other
     cdef double depth = self.state[face].depth, other_depth, step, upper, scale, by_upper, by_lower
@@ -188,7 +166,7 @@ cdef inline bint differentiate(SurfaceGradients self, index face, const double* 
         if not self.diffusive or depth == 0.0:
             continue
         step = (self.ground[other] + u[other * self.height]) - (self.ground[face] + u[face * self.height])
-        upper = other_depth if step > 0.0 else depth
+        upper = other_depth if step > 0.0 else depth  # the depth on the face whose level is higher
         scale = WET_BANK_SHARE * (depth if step > 0.0 else other_depth) + TRACE
         self.level_by_own[entry], self.level_by_other[entry] = -1.0, 1.0
         if upper < scale:

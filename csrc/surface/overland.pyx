@@ -13,10 +13,10 @@ import numpy as np
 
 from pyihm._kernels.arrays cimport index, vector_loop
 from pyihm._kernels.powers cimport two_thirds_power
-from pyihm._kernels.surface.gradients cimport Gradients, SurfaceGradients, Vector, dot
 from pyihm._kernels.smoothing cimport FLAT_SLOPE, GRAVITY, Sloped, per_root, saturate, smoothstep, needs_secant
-from pyihm._kernels.threads cimport Chunk, Loop
+from pyihm._kernels.surface.gradients cimport Gradients, SurfaceGradients, Vector, dot
 from pyihm._kernels.term cimport Matrix, Term
+from pyihm._kernels.threads cimport Chunk, Loop
 
 # A spill carries only the depth beyond this many times that of the face's highest neighbour.
 cdef double SPILL_CONTRAST = 2.0
@@ -34,13 +34,13 @@ cpdef enum Law:
     CRITICAL_DEPTH
 
 
-# A row of `geometry`; the same order as CONNECTION in processes/connections.py.
+# A row of `geometry`; the same order as CONNECTION in processes/surface/connections.py.
 cdef struct Connection:
     double length  # m
     double conveyance[2]  # length / n, for flow from the first face and from the second
-    Vector to_midpoint[2]  # from each face's centre to the edge's midpoint
-    Vector tangent
-    double per_distance  # 1 / the normal distance between the centres
+    Vector to_midpoint[2]  # m, from each face's centre to the edge's midpoint
+    Vector tangent  # a unit vector along the edge
+    double per_distance  # 1/m: one over the normal distance between the centres
     double skew  # the tangential distance over the normal one
     double outer_ground  # m; of the second face, or at the boundary
     double bed_across  # downhill slope of the bed
@@ -48,15 +48,15 @@ cdef struct Connection:
     double deflection  # how much the slope along the edge drives flow across it, under anisotropic roughness
 
 
-# Derivatives of a connection's flow.
+# Derivatives of a connection's flow (m3/s).
 cdef struct Linear:
     double by_level  # by the first face's level less the second's
     double by_depth[2]  # by the flowing depths
     double by_along[2]  # by each face's level gradient along the tangent
-    double by_reconstruction  # by the upstream face's limited gradient along its to_midpoint
+    double by_reconstruction  # by the change in depth from the upstream centre to the edge
     double by_highest  # spills: by the depth of the highest neighbour
-    double upstream  # 0 or 1
-    double last_across
+    double upstream  # the end that the water comes from: 0 or 1
+    double last_across  # S_n at the evaluation before; see `needs_secant`
 
 
 cdef struct Friction:
@@ -83,31 +83,32 @@ cdef class Overland(Term):
 
     cdef SurfaceGradients surface
     cdef index connections
-    cdef const int* law
-    cdef const int* ends  # [connection, 2]; the first `edges` connections have a second face, the rest -1
-    cdef const int* highest  # [connection]: a spill's highest neighbour
+    cdef index inner  # the first so many have a second face
+    # [connection]
+    cdef const int* law  # a Law
+    cdef const int* ends  # [connection, 2]: its faces; -1 for the outside
+    cdef const int* highest  # of a spill: the highest neighbour of its face
     cdef const Connection* geometry
-    cdef const double* outer_depth  # [connection]
-    cdef const int* side_start  # [face + 1]
-    cdef const int* sides  # 2 * connection + end
-    cdef double* flow
-    cdef double* flow_change
-    cdef Linear* linear
-    cdef const double* bed_drag  # [connection]: the Friction of the bed's slope
+    cdef const double* outer_depth  # m, at a depth boundary; the caller may change it
+    cdef const double* bed_drag  # the Friction of the bed's slope
+    cdef double* flow  # m3/s, at the state last evaluated
+    cdef Linear* linear  # likewise
+    cdef double* flow_change  # m3/s, in the Jacobian-vector product under way
+    cdef const int* side_start  # [face + 1]: where its entries begin
+    cdef const int* sides  # [entry]: 2 * connection + the end that the face is at
     # The connections that may carry water, at the state last evaluated; all of them, unless the surface is mostly dry
     cdef index listed
-    cdef int* may_carry
+    cdef int* may_carry  # [listed]
     cdef int* is_listed  # [connection]
-    cdef bint in_order, exact
+    cdef bint all_listed
 
-    def __init__(self, SurfaceGradients surface not None, *, law, ends, highest, geometry, outer_depth, side_start, sides,
-                 flow):
-        Term.__init__(self, surface.faces, surface.height, surface.edges, surface.threads)
-        cdef index count = len(law)
-        if (count < self.edges or (ends[:, 0] < 0).any() or (ends[:self.edges] < 0).any()
-                or np.any(law[self.edges:] == EDGE)):
-            raise ValueError("connections between two faces come first")
-        self.surface, self.connections = surface, count
+    def __init__(self, SurfaceGradients surface not None, *, law, ends, highest, geometry, outer_depth, side_start,
+                 sides, flow):
+        Term.__init__(self, surface.layout)
+        cdef index count = len(law), inner = np.count_nonzero(ends[:, 1] >= 0)
+        if inner > self.edges or (ends[:, 0] < 0).any() or (ends[:inner] < 0).any() or np.any(law[inner:] == EDGE):
+            raise ValueError("connections between two faces come first, as the layout's first edges")
+        self.surface, self.connections, self.inner = surface, count, inner
         self.law = self.integers(law, count, 0, CRITICAL_DEPTH + 1)
         self.ends = self.integers(ends, 2 * count, -1, self.faces)
         self.highest = self.integers(highest, count, 0, self.faces)
@@ -128,9 +129,7 @@ cdef class Overland(Term):
             drag[connection] = friction(shape.bed_across, shape.bed_along, shape.deflection, False).value
         self.bed_drag = drag
 
-    cdef void evaluate(self, const double* u, double* water, double* capacity, double* inflow,
-                       bint exact) noexcept nogil:
-        self.exact = exact
+    cdef void flux(self, const double* u, double* inflow) noexcept nogil:
         self.list_connections()
         self.parallel_for(<Loop>evaluate_connections, self.listed, u, self.flow)
         self.deliver(self.flow, inflow)
@@ -138,9 +137,10 @@ cdef class Overland(Term):
     cdef void list_connections(self) noexcept nogil:
         cdef index i, connection, face, entry
         if not self.surface.mostly_dry:
-            for connection in range(self.connections if not self.in_order else 0):
-                self.may_carry[connection], self.is_listed[connection] = connection, True
-            self.listed, self.in_order = self.connections, True
+            if not self.all_listed:
+                for connection in range(self.connections):
+                    self.may_carry[connection], self.is_listed[connection] = connection, True
+            self.listed, self.all_listed = self.connections, True
             return
         for i in range(self.listed):
             connection = self.may_carry[i]
@@ -148,13 +148,13 @@ cdef class Overland(Term):
             if not self.is_wet(connection):
                 self.flow[connection] = 0.0
                 memset(self.linear + connection, 0, sizeof(Linear))
-        self.listed, self.in_order = 0, False
+        self.listed, self.all_listed = 0, False
         for i in range(self.surface.listed):
             face = self.surface.near_water[i]
             if self.surface.state[face].depth > 0.0:
                 for entry in range(self.side_start[face], self.side_start[face + 1]):
                     self.add_connection(self.sides[entry] >> 1)
-        for connection in range(self.edges, self.connections):
+        for connection in range(self.inner, self.connections):
             if self.law[connection] == DEPTH:
                 self.add_connection(connection)
 
@@ -176,7 +176,7 @@ cdef class Overland(Term):
         for i in range(self.listed):
             connection = self.may_carry[i]
             out[self.ends[2 * connection] * self.height] -= flow[connection]
-            if connection < self.edges:
+            if connection < self.inner:
                 out[self.ends[2 * connection + 1] * self.height] += flow[connection]
 
     cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
@@ -185,8 +185,8 @@ cdef class Overland(Term):
 
     cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         cdef index connection
-        self.parallel_for(<Loop>couple_edges, self.edges, NULL, matrix.lateral)
-        for connection in range(self.edges, self.connections):
+        self.parallel_for(<Loop>couple_edges, self.inner, NULL, matrix.lateral)
+        for connection in range(self.inner, self.connections):
             matrix.diagonal[self.ends[2 * connection] * self.height] += max(
                 self.linear[connection].by_level + self.linear[connection].by_depth[0], 0.0)
 
@@ -199,7 +199,9 @@ cdef class Overland(Term):
         linear.by_level = linear.by_reconstruction = linear.by_highest = linear.upstream = 0.0
         linear.by_depth[0] = linear.by_depth[1] = linear.by_along[0] = linear.by_along[1] = 0.0
         if law == EDGE or law == DEPTH:
-            return self.across_edge(connection, u, exact) if self.surface.diffusive else self.down_the_bed(connection)
+            if self.surface.diffusive:
+                return self.diffusion_wave(connection, u, exact)
+            return self.kinematic_wave(connection)
         if first.depth <= 0.0:
             linear.last_across = 0.0
             return 0.0
@@ -228,8 +230,7 @@ cdef class Overland(Term):
     cdef inline double beyond_boundary(self, index connection) noexcept nogil:
         return max(self.outer_depth[connection] - self.surface.depression[self.ends[2 * connection]], 0.0)
 
-    cdef double down_the_bed(self, index connection) noexcept nogil:
-        """The kinematic wave."""
+    cdef double kinematic_wave(self, index connection) noexcept nogil:
         cdef Linear* linear = self.linear + connection
         cdef const Connection* shape = self.geometry + connection
         cdef int upstream = self.bed_drag[connection] < 0.0
@@ -242,8 +243,7 @@ cdef class Overland(Term):
             depth = edge_depth(self.surface.state + face, shape.to_midpoint[upstream], linear, upstream)
         return carry(linear, upstream, depth, shape.conveyance[upstream] * self.bed_drag[connection])
 
-    cdef double across_edge(self, index connection, const double* u, bint exact) noexcept nogil:
-        """The diffusion wave."""
+    cdef double diffusion_wave(self, index connection, const double* u, bint exact) noexcept nogil:
         cdef Linear* linear = self.linear + connection
         cdef const Connection* shape = self.geometry + connection
         cdef bint inner = self.law[connection] == EDGE
@@ -266,7 +266,7 @@ cdef class Overland(Term):
             share, share_by_first = wet.value, wet.slope / (WET_SHARE * outer)
         cdef double along = share * along1 + (1.0 - share) * along2, drop = self.level_drop(connection, u)
         cdef double across = drop * shape.per_distance - shape.skew * along
-        cdef bint secant = needs_secant(across, &linear.last_across, exact) or self.picard
+        cdef bint secant = needs_secant(across, &linear.last_across, exact) or self.options.picard
         cdef int upstream = across + shape.deflection * along < 0.0
         if (outer if upstream else first.depth) <= 0.0:
             return 0.0
@@ -276,6 +276,7 @@ cdef class Overland(Term):
             depth = outer
         else:
             depth = edge_depth(second if upstream else first, shape.to_midpoint[upstream], linear, upstream)
+        # Water that rises over a sill flows no deeper than a multiple of its height above it.
         cdef double head = max(-drop if upstream else drop, 0.0)
         cdef double over_sill = SILL_FACTOR * ((first.depth if upstream else outer) + head)
         cdef Sloped power = conveyed(min(depth, over_sill))
@@ -302,7 +303,8 @@ cdef class Overland(Term):
         cdef double across = shape.bed_across
         if self.surface.diffusive:
             across = self.level_drop(connection, u) * shape.per_distance
-        cdef Friction drag = friction(across, 0.0, 0.0, needs_secant(across, &linear.last_across, exact) or self.picard)
+        cdef bint secant = needs_secant(across, &linear.last_across, exact) or self.options.picard
+        cdef Friction drag = friction(across, 0.0, 0.0, secant)
         if excess <= 0.0 or across <= 0.0:
             return 0.0
         linear.by_depth[0] = 1.0
@@ -315,7 +317,8 @@ cdef class Overland(Term):
     cdef double vary_connection(self, index connection, const double* v) noexcept nogil:
         cdef const Linear* linear = self.linear + connection
         cdef const Connection* shape = self.geometry + connection
-        cdef index one = self.ends[2 * connection], two = self.ends[2 * connection + 1], upstream = <index>linear.upstream
+        cdef index one = self.ends[2 * connection], two = self.ends[2 * connection + 1]
+        cdef index upstream = <index>linear.upstream
         cdef const Gradients* change = self.surface.change
         if not self.surface.diffusive and self.law[connection] == EDGE:
             change += two if upstream else one
@@ -329,7 +332,8 @@ cdef class Overland(Term):
         if linear.by_highest != 0.0:
             total += linear.by_highest * change[self.highest[connection]].depth
         if linear.by_reconstruction != 0.0:
-            total += linear.by_reconstruction * dot(change[two if upstream else one].limited, shape.to_midpoint[upstream])
+            change += two if upstream else one
+            total += linear.by_reconstruction * dot(change.limited, shape.to_midpoint[upstream])
         return total
 
 
@@ -337,8 +341,8 @@ cdef vector_loop evaluate_connections(Overland self, Chunk chunk) noexcept nogil
     cdef index i, connection
     for i in range(chunk.begin, chunk.end):
         connection = self.may_carry[i]
-        chunk.out[connection] = self.evaluate_connection(connection, chunk.given, self.exact)
-        if self.picard:
+        chunk.out[connection] = self.evaluate_connection(connection, chunk.given, self.options.exact)
+        if self.options.picard:
             self.lag(connection, chunk.out[connection])
 
 

@@ -1,16 +1,14 @@
 from pyihm._kernels.term import Term
 
 from pyihm.arrays import Floats, Integers
+from pyihm.system.layout import Layout
 
 class Pump(Term):
     def __init__(
         self,
-        faces: int,
-        height: int,
-        edges: int,
-        threads: int,
+        layout: Layout,
         *,
-        slot: Integers,
+        unknown: Integers,
         share: Floats,
         dry_pressure: Floats,
         length: Floats,

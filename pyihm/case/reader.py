@@ -8,13 +8,12 @@ from typing import Any
 
 from pyihm.case.kinds import Context
 from pyihm.case.problems import BadValue, Problems
+from pyihm.case.rules import check_tables
 from pyihm.case.schema import CASE_KEYS
 from pyihm.case.sections import Section, read_section
-from pyihm.case.soil_rules import check_constants
 from pyihm.case.text import read_text
 from pyihm.errors import CaseError
 
-MOST_ROWS, MOST_FRAMES = 10_000_000, 1_000_000
 _SLIPS = {
     r"[\u2018\u2019\u201c\u201d]": 'use straight quotes, "',
     r"\xa0": "the line has a no-break space; use an ordinary one",
@@ -83,38 +82,5 @@ def read_case(raw: Mapping[str, Any], source: str, folder: Path, problems: Probl
     """Read every key. `source` names the case in messages, and paths are relative to `folder`."""
     case = Section(source, "")
     read_section(raw, CASE_KEYS, case, Context(folder), problems)
-    with problems.gather():
-        if case.time.steady == ("end" in case.time):
-            raise case.fault("time", "give either `end` or `steady = true`")
-    for key, most in (("output_every", MOST_ROWS), ("fields_every", MOST_FRAMES)):
-        with problems.gather():
-            if (every := getattr(case.time, key)) and (outputs := (case.time.end or 0.0) / every) > most:
-                raise case.time.fault(key, f"asks for {outputs:.3g} outputs; the limit is {most:.0e}")
-    with problems.gather():
-        for soil in case.soil:
-            check_constants(soil, problems)
-    if "surface" not in case and "subsurface" not in case:
-        problems.add(case.label(), "there is nothing to solve: give [surface], [subsurface] or both")
-    if ("soil" in case) != ("subsurface" in case):
-        problems.add(case.label("soil"), "[subsurface] and [[soil]] go together: give both or neither")
-    for name in ("well", "source"):
-        if raw.get(name) and "subsurface" not in case:
-            problems.add(case.label(name), "needs a [subsurface] table")
-    with problems.gather():
-        if "snow" in case and "weather" not in case:
-            raise case.fault("snow", "needs a [weather] table, for the temperature")
-        if case.snow and case.snow.all_rain_above < case.snow.all_snow_below:
-            raise case.snow.fault("all_rain_above", "must not be below all_snow_below")
-    with problems.gather():
-        if case.subsurface and "initial" not in case.subsurface and "initial_state" not in case:
-            raise case.subsurface.fault("initial", "is required: the state at 0 s")
-    with problems.gather():
-        if case.subsurface and case.subsurface.model == "richards":
-            lumped = ("infiltration_ks", "macropore_depth", "macropore_fraction", "macropore_ks")
-            given = [(soil, key) for soil in case.soil for key in lumped] + [
-                (case.subsurface.initial or (), "unsaturated_saturation")
-            ]
-            for table, key in given:
-                if key in table:
-                    problems.add(table.label(key), 'does not apply with model = "richards"')
+    check_tables(case, problems)
     return case

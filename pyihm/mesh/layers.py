@@ -68,7 +68,7 @@ class Layers:
         return self._places(self.mesh.centre, self.terrain.at_faces, depth, faces, np.array([0, self.count - 1]))
 
     def side_places(self, edges: Integers) -> Places:
-        """[edge, layer]: the midpoints of the vertical faces."""
+        """[edge, layer]: the midpoints of the vertical interfaces."""
         ends = self.mesh.edge_nodes[edges]
         ground, depth = self.terrain.at_nodes[ends].mean(axis=1), self.node_soil_depth[ends].mean(axis=1)
         faces = self.mesh.edge_faces[edges, 0]

@@ -19,7 +19,8 @@ from pyihm.arrays import Floats
 from pyihm.errors import CaseError
 from pyihm.output.folder import write_whole
 from pyihm.solvers.dense_output import Span
-from pyihm.system.equations import Snapshot, System
+from pyihm.system.contribution import Snapshot
+from pyihm.system.equations import System
 
 # Adding an entry that has a default needs no new format. Changing the name or the meaning of one does.
 CHECKPOINT_FORMAT = 1
@@ -34,7 +35,7 @@ def _parameters(kind: type) -> list[str]:
 def _budget_terms(system: System) -> dict[str, slice]:
     """Where each term lies in `totals` and `rates`. They are stored by name, as later releases may have more."""
     flows = [*(f"{kind}:{name}" for kind, name in system.flow_keys), "crossed"]
-    return {name: slice(at, at + 1) for at, name in enumerate(flows)} | system.tallies
+    return {name: slice(at, at + 1) for at, name in enumerate(flows)} | system.face_flows
 
 
 class _Packer:

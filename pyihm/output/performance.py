@@ -46,7 +46,7 @@ def irrigation_entry(
 ) -> dict[str, dict[str, float | None]]:
     """Only for a case that lets water in, or says what the field needs, and has somewhere for it to soak into."""
     fed = case.inflow or any(keys.type == "inflow" for keys in case.boundary)
-    if not (fed or case.irrigation) or "infiltration" not in system.tallies or case.time.steady:
+    if not (fed or case.irrigation) or "infiltration" not in system.face_flows or case.time.steady:
         return {}
     ends = [*case.inflow, *(keys for keys in case.boundary if keys.on in ("overland", "channel"))]
     flows = np.array([totals[system.flow_keys.index(("outflow", keys.known_as))] for keys in ends])

@@ -1,1 +1,1 @@
-"""One module for each process. Each adds its terms to the same system; see pyihm/system.py."""
+"""The hydrology, by subsystem. Each process adds its terms to the same system; process.py says how."""

@@ -1,4 +1,4 @@
-"""Which faces each [[boundary]] of a case holds."""
+"""Which part of the domain's outside each [[boundary]] of a case holds."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from pyihm.case.problems import Problems
 from pyihm.case.sections import Section
 from pyihm.case.values import EVERYWHERE, Places
 from pyihm.processes.valves import valve
-from pyihm.system.equations import Input
+from pyihm.system.contribution import Input
 
 # What a script or a coupler can set on each type of boundary.
 INPUTS = {
@@ -21,9 +21,12 @@ INPUTS = {
     "depth": "depth",
 }
 
+# What a boundary is made of, by its `on`.
+ELEMENTS = {"overland": "edge", "channel": "end", "sides": "interface", "top": "face", "bottom": "face"}
+
 
 class Patch:
-    """A boundary with its faces: those `chosen` among the candidates."""
+    """A boundary with its places: those `chosen` among the candidates."""
 
     def __init__(self, keys: Section, chosen: Mask, places: Places) -> None:
         self.keys, self.name, self.type, self.chosen, self.places = keys, keys.known_as, keys.type, chosen, places
@@ -41,9 +44,9 @@ class Patch:
 def select_patches(
     boundaries: Sequence[Section], on: str, candidates: Places, problems: Problems, default: Mask | None = None
 ) -> list[Patch]:
-    """The boundaries on one part of the domain's skin. Where two apply, the later one wins.
+    """The boundaries on one part of the domain's outside. Where two apply, the later one wins.
 
-    One without `where` takes the `default` faces, or all.
+    One without `where` takes the `default` places, or all.
     """
     patches: list[Patch] = []
     taken = np.zeros(candidates.x.shape, dtype=bool)
@@ -58,10 +61,11 @@ def select_patches(
                     for axis, v in vars(candidates).items()
                     if axis in "xyz"
                 )
-                raise keys.fault("where", f"selects no face; the midpoints of those on {on} span {', '.join(spans)}")
+                cause = f"selects no {ELEMENTS[on]}; the midpoints of those on {on} span {', '.join(spans)}"
+                raise keys.fault("where", cause)
             chosen = selected & ~taken
             if not chosen.any():
-                raise keys.fault("where", "selects no face that a later boundary does not take")
+                raise keys.fault("where", f"selects no {ELEMENTS[on]} that a later boundary does not take")
             taken |= chosen
             patches.insert(0, Patch(keys, chosen, candidates[chosen]))
     return patches

@@ -1,34 +1,33 @@
 """The flow across a line, positive from its left to its right."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from pyihm._kernels.channels.channel import Law
 from pyihm.arrays import Floats, cross
 from pyihm.case.sections import Section
-from pyihm.mesh.plan import PlanMesh
+from pyihm.processes.channels.connections import SIDEWAYS
+from pyihm.processes.channels.flow import ChannelFlow
+from pyihm.processes.domain import Domain
+from pyihm.processes.process import Process
 from pyihm.processes.soil.ground import GroundFlow
 from pyihm.processes.surface.overland import OverlandFlow
 from pyihm.system.budget import Flow, Parts
-from pyihm.system.equations import Process
-
-if TYPE_CHECKING:
-    from pyihm.processes.channels.flow import ChannelFlow
 
 
 class Gauge(Process):
     """It sums the flows between faces whose centres lie on either side of the line, and so conserves water."""
 
+    table, one_for_each, has_outflow, uses = "gauge", True, True, (OverlandFlow, GroundFlow, ChannelFlow)
+
     def __init__(
         self,
-        mesh: PlanMesh,
+        domain: Domain,
+        keys: Section,
         surface: OverlandFlow | None,
         ground: GroundFlow | None,
-        channels: "ChannelFlow | None",
-        keys: Section,
+        channels: ChannelFlow | None,
     ) -> None:
         super().__init__()
+        mesh = domain.mesh
         # The line is nudged, the same way whichever its direction, off any centres and nodes that it runs through.
         self._line = np.array(keys.line) - mesh.origin + 1e-7 * np.sqrt(mesh.area.min()) * np.array([1, 0.618])
         first, second = mesh.edge_faces.T
@@ -44,9 +43,7 @@ class Gauge(Process):
             self._count(keys.known_as, mesh.centre[first], beyond, ground.through_edges(), False)
         if channels and keys.on in ("all", "channel"):
             start, end = channels.network.midpoint[channels.connections["own"]], channels.connections["to"]
-            lateral = np.isin(channels.connections["law"], (Law.WEIR, Law.INTAKE, Law.BANK))[:, None] & (
-                keys.on == "channel"
-            )
+            lateral = np.isin(channels.connections["law"], SIDEWAYS)[:, None] & (keys.on == "channel")
             self._count(keys.known_as, start, np.where(lateral, start, end), [Parts(channels.flow)], True)
         if not self.flows:
             raise keys.fault("line", f'crosses no flow path of the mesh, with on = "{keys.on}"')

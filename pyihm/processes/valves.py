@@ -4,7 +4,7 @@ import numpy as np
 
 from pyihm.case.sections import Section
 from pyihm.case.values import Bounds, Field, Places, from_record
-from pyihm.system.equations import Input
+from pyihm.system.contribution import Input
 
 
 def valve(keys: Section, places: Places) -> Input:

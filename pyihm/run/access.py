@@ -17,24 +17,25 @@ class Access:
         self._simulation = simulation
         assembly, system = simulation.assembly, simulation.system
         self._geometry = assembly.geometry()
-        self._tallies = {f"mean_{name}": entries for name, entries in system.tallies.items()}
+        self._face_flows = {f"mean_{name}": entries for name, entries in system.face_flows.items()}
         self._flows = {f"{name}.mean_outflow": i for i, (_, name) in enumerate(system.flow_keys) if name}
         self.outputs = [
             *system.variables,
             *self._geometry,
             *simulation.recorder.timing_names,
-            *self._tallies,
+            *self._face_flows,
             *self._flows,
             *BUDGET,
         ]
-        self.inputs = [*system.inputs, *assembly.parameters, *(name for name in STATES if name in system.setters)]
+        states = dict.fromkeys([*(name for name in STATES if name in system.setters), *system.setters])
+        self.inputs = [*system.inputs, *assembly.parameters, *states]
 
     def _known(self, name: str, names: list[str], what: str) -> None:
         if name not in names:
             raise KeyError(f"this case has no {what} '{name}'; {suggest(str(name), names)}")
 
     def _boundary_order(self, name: str) -> Integers:
-        """A boundary's faces as the user gets them: by layer, then by face, then by position."""
+        """A boundary's places as the user gets them: by layer, then by face, then by position."""
         places = self._simulation.system.inputs[name].places
         return np.lexsort((places.y, places.x, places.face, places.layer))
 
@@ -42,7 +43,7 @@ class Access:
         return self._simulation.system.inputs[name].places[self._boundary_order(name)]
 
     def get(self, name: str) -> Floats:
-        """A new array: [face], [layer, face], [face of a boundary] or a single value."""
+        """A new array: [face], [layer, face], [place on a boundary] or a single value."""
         self._known(name, [*self.outputs, *self.inputs], "variable")
         if name in self._geometry:
             return self._geometry[name].copy()
@@ -61,8 +62,8 @@ class Access:
             return system.read([name], simulation.present())[name]
         if name in TIMINGS:
             return simulation.recorder.timings(simulation.present())[name]
-        if name in self._tallies:
-            return simulation.mean_rates()[self._tallies[name]] / simulation.assembly.terrain.mesh.area
+        if name in self._face_flows:
+            return simulation.mean_rates()[self._face_flows[name]] / simulation.assembly.terrain.mesh.area
         if name in self._flows:
             return simulation.mean_rates()[self._flows[name]]
         if name in system.inputs:
@@ -97,9 +98,9 @@ class Access:
         if values is None or values.shape != present.shape:
             raise BadValue(f"expected a number, or numbers of shape {present.shape}")
         entry = system.inputs.get(name)
-        bounds = entry.field.bounds if entry else Bounds() if name in STATES else Bounds(above=0)
-        for bad in values[~bounds.admits(values)].flat[:1]:
-            raise BadValue(bounds.complain(bad))
+        bounds = entry.field.bounds if entry else Bounds() if name in system.setters else Bounds(above=0)
+        if (bad := values[~bounds.admits(values)]).size:
+            raise BadValue(bounds.complain(bad[0]))
         changed = values != present
         # A level that follows a series is pinned even by its present value.
         pins = entry and not entry.adds and entry.given is None and entry.field.constant is None
@@ -112,9 +113,9 @@ class Access:
             values = values[np.argsort(self._boundary_order(name))]
         if entry:
             simulation.give(name, values)
-        elif name in STATES:
+        elif name in system.setters:
             u = simulation.present().u.copy()
-            system.setters[name](system.layout.split(u), values, inside(changed) != 0)
+            system.setters[name](u, values, inside(changed) != 0)
             simulation.assimilate(u)
         else:
             simulation.set_parameter(name, values)

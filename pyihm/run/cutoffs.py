@@ -9,7 +9,7 @@ from pyihm.case.problems import Problems
 from pyihm.case.sections import Section
 from pyihm.run.assembly import Assembly
 from pyihm.solvers.dense_output import Span
-from pyihm.system.equations import Snapshot
+from pyihm.system.contribution import Snapshot
 
 Finder = Callable[[Snapshot, Span], float]  # the time within a step from that state; infinite if not yet
 

@@ -21,7 +21,7 @@ from pyihm.output.schedule import Schedule
 from pyihm.output.series import SeriesColumns
 from pyihm.run.assembly import Assembly
 from pyihm.solvers.dense_output import Span
-from pyihm.system.equations import Snapshot
+from pyihm.system.contribution import Snapshot
 from pyihm.variables import describe
 
 DEFAULT_ROWS = 100
@@ -51,7 +51,7 @@ class Recorder:
         """Before a run that keeps its frames in memory."""
         layout = self._system.layout
         frame = 8 * sum(
-            layout.faces * (layout.height if describe(n).location == "cell" else 1) for n in self._system.variables
+            layout.faces * (layout.height if describe(n).location == "cell" else 1) for n in self._system.fields
         )
         check_memory(
             2 * frame * self._frame_times.count, self._case.time.label("fields_every"), "frames kept in memory"
@@ -96,7 +96,7 @@ class Recorder:
         assembly, case = self._assembly, self._case
 
         def lay_out(fields: FieldsWriter) -> None:
-            polygons, names = assembly.terrain.mesh.polygons, [*self._system.variables, *self.timing_names]
+            polygons, names = assembly.terrain.mesh.polygons, [*self._system.fields, *self.timing_names]
             fields.lay_out(polygons, assembly.channel_nodes(), assembly.geometry(), names, case.title, case.time.start)
 
         folder.begin(overwrite, self._columns.names, lay_out)
@@ -160,7 +160,7 @@ class Recorder:
 
     def _add_frame(self, state: Snapshot) -> None:
         timings = self.timings(state)
-        variables = chain(self._system.read_in_turn(self._system.variables, state), timings.items())
+        variables = chain(self._system.read_in_turn(self._system.fields, state), timings.items())
         frame = chain([("time", state.time)], ((name, self._assembly.for_user(name, v)) for name, v in variables))
         self._last_frame_time = state.time
         if self._folder:
@@ -171,7 +171,7 @@ class Recorder:
     def finish(self, summary: Mapping[str, Any]) -> Results:
         mesh = partial(Topology, self._assembly.terrain.mesh.polygons, self._assembly.channel_nodes())
         series = dict(zip(self._columns.names, self._table().T.copy()))
-        names, geometry = ["time", *self._system.variables], self._assembly.geometry()
+        names, geometry = ["time", *self._system.fields], self._assembly.geometry()
         folder, self._folder = self._folder, None
         if folder is None:
             frames: dict[str, Floats] = {name: np.array([frame[name] for frame in self._frames]) for name in names}

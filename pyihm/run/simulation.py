@@ -25,7 +25,8 @@ from pyihm.solvers.integrator import Integrator
 from pyihm.solvers.newton import Method
 from pyihm.solvers.ode import Ode
 from pyihm.solvers.steady import solve_steady
-from pyihm.system.equations import Snapshot, System
+from pyihm.system.contribution import Snapshot
+from pyihm.system.equations import System
 
 # A steady state's balance is that of its rates over this many seconds.
 STEADY_PERIOD = 365.25 * 86400
@@ -177,8 +178,9 @@ class Simulation:
             loop = self._choose_integrator()
             while loop.now.time < self.end_time:
                 loop.step(self.end_time)
-            columns, tail = system.layout.split(loop.now.water - system.initial_water)
-            changes.append(float(np.abs(columns.sum(axis=1)).sum() + np.abs(tail).sum()) / area)
+            gained = loop.now.water - system.initial_water
+            columns, extra = system.layout.columns(gained), system.layout.extra(gained)
+            changes.append(float(np.abs(columns.sum(axis=1)).sum() + np.abs(extra).sum()) / area)
             system.begin_from(loop.now.u)
             report(len(changes), changes[-1])
             if changes[-1] < tolerance:
@@ -268,7 +270,7 @@ class Simulation:
         }
 
     def resume(self, stored: Callable[[str, Any], Any]) -> None:
-        """Go on from a `checkpoint_entries`, whose parts are `stored(name, default)`. Entries that it lacks stay as they are."""
+        """Go on from `checkpoint_entries`, as `stored(name, default)` gives them. Those missing stay as they are."""
         fresh = self.checkpoint_entries()
 
         def part(name: str) -> dict[str, Any]:

@@ -1,1 +1,1 @@
-"""Integrators and their nonlinear and linear solvers. They see only pyihm.system.equations."""
+"""Integrators and their nonlinear and linear solvers. They see only pyihm.system."""

@@ -14,7 +14,8 @@ from pyihm.solvers.dense_output import Span
 from pyihm.solvers.integrator import Integrator
 from pyihm.solvers.newton import Method, Solution, Step
 from pyihm.solvers.splitting import LEVELS
-from pyihm.system.equations import Snapshot, System
+from pyihm.system.contribution import Snapshot
+from pyihm.system.equations import System
 
 SAFETY, MOST_GROWTH, MOST_SHRINKING = 0.85, 2.0, 0.2
 # Steps aim at an error of 1, and are done again beyond these: in the cells, where ponding cannot be foreseen
@@ -98,7 +99,7 @@ class Bdf(Integrator):
             self._proposed = min(max(RESTART_SHARE * usual, self._proposed_first), self._proposed)
 
     def _pose(self, size: float) -> tuple[Step, Floats] | None:
-        """The step's problem and the history of the totals; None if BDF2 would overdraw a store."""
+        """The step's problem and the history of the totals; None if BDF2 would take a store below zero."""
         now = self._points[-1]
         crossed = now.totals.item(self.system.crossed)
         if len(self._points) == 1:
@@ -131,8 +132,8 @@ class Bdf(Integrator):
         if not first:
             last_size = self.now.time - self._points[-2].time
             expected = self._shifted(expected, size / last_size, expected, self._slopes[-2])
-        guess = step.start if first else self._predict(step, expected, size / last_size)
-        guess = system.engine.presolve(guess, step.history, step.gamma)
+        guess = step.start.copy() if first else self._predict(step, expected, size / last_size)
+        system.engine.presolve(guess, step.history, step.gamma)
         solution = self._newton.solve(step, guess, self.tolerance, PATIENCE << failures)
         self._errors = None
         if solution is None:

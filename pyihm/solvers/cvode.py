@@ -13,7 +13,8 @@ from pyihm.case.problems import BadValue
 from pyihm.solvers.dense_output import Span
 from pyihm.solvers.integrator import Integrator
 from pyihm.solvers.ode import Ode
-from pyihm.system.equations import Snapshot, System
+from pyihm.system.contribution import Snapshot
+from pyihm.system.equations import System
 
 MOST_RESTARTS = 5  # in a row, after CVODE gives up on a step
 # CVODE's history cannot be copied, so a restore makes it again: it repeats the steps since CVODE last began.

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from pyihm.arrays import Floats
-from pyihm.system.equations import Snapshot, System
+from pyihm.system.contribution import Snapshot
+from pyihm.system.equations import System
 
 
 class Span:
@@ -74,7 +75,7 @@ class Span:
         if self.after_jump:  # incompressible water answers a jump at once
             u = np.where(end.water == before.water, end.u, u)
         low, high = np.minimum(np.minimum(before.u, end.u), u), np.maximum(np.maximum(before.u, end.u), u)
-        # Cells that the parabola overfills or overdraws stop at their limits; those still free make up the difference.
+        # Cells that the parabola overfills or empties stop at their limits; those still free make up the difference.
         motion = np.abs(end.water - before.water)
         for attempt in range(9):
             engine.invert_storage(target, low, high, 1e-15, u)
@@ -86,9 +87,9 @@ class Span:
             target = water.copy()
             for store, amount in zip(system.stores, missing):
                 if attempt >= 3 and store.never_negative and amount < 0:  # the parabola dips below both ends
-                    system.part(low, store)[:], system.part(motion, store)[:] = 0.0, np.inf
-                room = np.abs(system.part(engine.storage(high if amount > 0 else low)[0] - water, store))
-                room = np.minimum(room, system.part(motion, store))
+                    store.block.of(low)[:], store.block.of(motion)[:] = 0.0, np.inf
+                room = np.abs(store.block.of(engine.storage(high if amount > 0 else low)[0] - water))
+                room = np.minimum(room, store.block.of(motion))
                 if room.sum() > 0:
-                    system.part(target, store)[:] += amount * room / room.sum()
+                    store.block.of(target)[:] += amount * room / room.sum()
         return state

@@ -1,4 +1,4 @@
-"""The order in which the unknowns of the tail are eliminated, and the all_links that this adds."""
+"""The order in which a group of extra unknowns is eliminated, and the links that this fills in."""
 
 from heapq import heapify, heappop, heappush
 from itertools import combinations
@@ -9,14 +9,11 @@ from pyihm._kernels.solvers.elimination import Elimination
 from pyihm.arrays import Integers
 
 
-def standing_alone(count: int) -> Elimination:
-    none = np.empty(0, dtype=np.intp)
-    start = np.zeros(count + 1, dtype=np.intp)
-    return Elimination(0, order=np.arange(count), start=start, later=none, side=none, bypass=none)
-
-
 def plan_elimination(links: Integers, count: int) -> Elimination:
-    """Always take an unknown with the fewest neighbours left. A tree then gains no all_links."""
+    """Always take an unknown with the fewest neighbours left. A tree then gains no links."""
+    if not len(links):  # a group as large as the mesh would be slow to plan
+        none, start = np.empty(0, dtype=np.intp), np.zeros(count + 1, dtype=np.intp)
+        return Elimination(0, order=np.arange(count), start=start, later=none, side=none, bypass=none)
     sides: list[dict[int, int]] = [{} for _ in range(count)]  # by the neighbour that each leads to
     for link, (first, second) in enumerate(links.tolist()):
         sides[first][second], sides[second][first] = 2 * link, 2 * link + 1

@@ -4,12 +4,12 @@ import numpy as np
 
 from pyihm._kernels.solvers.multigrid import Level, pair_up
 from pyihm.arrays import Floats, Integers, group_by, sum_by
-from pyihm.system.equations import Layout
+from pyihm.system.layout import Layout
 
 # Merging columns lengthens the path between them. Their conductance shrinks with it, but to no less than
 # this share: below a half, a coarse correction could overshoot by more than the error that it corrects.
 LEAST_SHORTENING = 0.55
-# A group is tight if the ties within it are this many times those along it. It is paired at most so many times.
+# A group is tight if the couplings within it are this many times those along it. It is paired at most so many times.
 TIGHT, TIGHT_PAIRINGS = 100.0, 4
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from pyihm.arrays import Floats
 from pyihm.solvers.dense_output import Span
-from pyihm.system.equations import Snapshot, System
+from pyihm.system.contribution import Snapshot
+from pyihm.system.equations import System
 
 # Forcing given by a formula or function of time is sampled at least this many times in the run.
 LEAST_SAMPLES = 200

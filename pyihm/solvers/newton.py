@@ -17,9 +17,9 @@ MEAN_SHARE, WORST_SHARE = 0.2, 6.0
 HEAD_ROUNDING = 1e-11
 # What the budget may miss, as shares of the water that has crossed the boundaries and of that stored.
 BUDGET_SHARE, STORAGE_ROUNDING = 1e-11, 1e-16
-# The budget is closed by scaling the step's change of state, if by no more than the first of these shares; or the
-# second, for a residual below SLIGHT_RESIDUAL of the error that the step may make in that store, and below the tolerance
-# times the water that crosses the boundaries in the step. So water at rest stays so.
+# The budget is closed by scaling the step's change of state, if by no more than the first of these shares. The second
+# is for a mass residual below SLIGHT_RESIDUAL of the error that the step may make in that store, and below the
+# tolerance times the water that crosses the boundaries in the step. So water at rest stays so.
 LARGEST_SCALING, LARGEST_SLIGHT_SCALING, SLIGHT_RESIDUAL = 5e-3, 0.1, 2e-3
 FILM = 1e-2  # m: in shallower water, rounding moves less than it does in a head
 MOST_ITERATIONS = 60
@@ -149,34 +149,36 @@ class Newton:
         solution = Solution(u, engine.water.copy(), rates, mass_residual, weight, 0)
         if self._close_budget(solution, step, allowed, tolerance):
             return solution
-        # A dry or incompressible store has no room for an old residual; it is enough that the step adds none.
+        # A dry or incompressible store has no room for an old mass residual; it is enough that the step adds none.
         added = min(np.abs(solution.mass_residual).max(), np.abs(mass_residual - step.mass_residual).max())
         rounding = allowed + self._rounding(u) if stalled else 0.01 * allowed
         return solution if added <= rounding else None
 
     def _rounding(self, u: Floats) -> float:
-        """m3 that the rounding of heads can move. A nearly dry surface leaks hugely, but its depth has no datum."""
-        leak = self.engine.flux_diagonal.copy()
+        """m3 that the rounding of heads can move. A nearly dry surface drains hugely, but its depth has no datum."""
+        flux = self.engine.flux_diagonal.copy()
         for store in self.system.stores:
             if store.never_negative:
-                self.system.part(leak, store)[:] *= np.minimum(self.system.part(u, store) / FILM, 1.0)
-        return 1e-15 * float(leak.sum())
+                store.block.of(flux)[:] *= np.minimum(store.block.of(u) / FILM, 1.0)
+        return 1e-15 * float(flux.sum())
 
     def _close_budget(self, solution: Solution, step: Step, allowed: float, tolerance: float) -> bool:
         """Newton leaves each store a little short or over. Scale every cell's change so that it is neither.
 
         This costs far less than the iterations that would take the residual to rounding error.
         """
-        norms, capacity, mass_residual = self.system.norms, self.engine.capacity, solution.mass_residual.tolist()
-        if all(abs(residual) <= allowed for residual in mass_residual):
+        norms, capacity = self.system.norms, self.engine.capacity
+
+        def is_closed() -> bool:
+            return all(abs(residual) <= allowed for residual in solution.mass_residual.tolist())
+
+        if is_closed():
             return True
         motion = norms.motion(solution.u, step.start, self._never_negative)
         crossing = step.gamma * solution.rates.item(self.system.crossed)
         for _ in range(3):
-            shares = []
-            for residual, room, scale in zip(
-                mass_residual, norms.dot_by_store(capacity, motion).tolist(), self._least_scales
-            ):
+            shares, rooms = [], norms.dot_by_store(capacity, motion).tolist()
+            for residual, room, scale in zip(solution.mass_residual.tolist(), rooms, self._least_scales):
                 slight = min(LARGEST_SLIGHT_SCALING * room, SLIGHT_RESIDUAL * tolerance * scale, tolerance * crossing)
                 scalable = 0.1 * allowed < abs(residual) <= max(LARGEST_SCALING * room, slight)
                 if not (scalable or abs(residual) <= allowed):
@@ -184,12 +186,9 @@ class Newton:
                 shares.append(residual / room if scalable else 0.0)
             solution.u = norms.add_by_store(solution.u, np.array(shares), motion)
             water, capacity = self.engine.storage(solution.u)
-            solution.mass_residual, solution.water = (
-                solution.mass_residual - norms.by_store(water, solution.water),
-                water,
-            )
-            mass_residual = solution.mass_residual.tolist()
-            if all(abs(residual) <= allowed for residual in mass_residual):
+            solution.mass_residual = solution.mass_residual - norms.by_store(water, solution.water)
+            solution.water = water
+            if is_closed():
                 return True
         return False
 

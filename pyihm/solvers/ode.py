@@ -37,8 +37,8 @@ class Ode:
         self.rtol, self.atol = tolerance * RELATIVE_TOLERANCE, np.empty(len(y0))
         self._floor = np.zeros(len(y0))
         for store in system.stores:
-            system.part(self.atol, store)[:] = tolerance * (DEPTH_TOLERANCE if store.never_negative else HEAD_TOLERANCE)
-            system.part(self._floor, store)[:] = 0.0 if store.never_negative else STORAGE_FLOOR * store.scale
+            store.block.of(self.atol)[:] = tolerance * (DEPTH_TOLERANCE if store.never_negative else HEAD_TOLERANCE)
+            store.block.of(self._floor)[:] = 0.0 if store.never_negative else STORAGE_FLOOR * store.scale
         self._y, self._work = np.full(len(y0), np.nan), np.empty(len(y0))
         self._stamp: tuple[Any, ...] | None = None
         self._bend: Floats | None = None

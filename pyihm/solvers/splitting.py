@@ -19,7 +19,7 @@ class Split(Newton):
         super().__init__(system, effort, method)
         self._soil: Mask = np.zeros(system.engine.size, dtype=bool)
         for store in system.stores:
-            system.part(self._soil, store)[:] = store.name == "subsurface"  # type: ignore[arg-type]
+            store.block.of(self._soil)[:] = store.name == "subsurface"  # type: ignore[arg-type]
 
     def _solve_half(self, step: Step, u: Floats, frozen: Mask, tolerance: float, patience: int) -> Floats | None:
         self.frozen = frozen
@@ -56,16 +56,17 @@ class TimeLagged(Split):
     """
 
     def solve(self, step: Step, u: Floats, tolerance: float, patience: int) -> Solution | None:
-        engine, left = self.engine, np.where(self._soil, u, step.start)
-        engine.offer(np.maximum(step.history, 0.0) / step.gamma)
+        exchange, left = self.system.exchange, np.where(self._soil, u, step.start)
+        assert exchange is not None
+        exchange.limit_supply(np.maximum(step.history, 0.0) / step.gamma)
         try:
             if (soil := self._solve_half(step, left, ~self._soil, tolerance * TIGHTENING, patience)) is None:
                 return None
-            engine.hold_exchange(True)
+            exchange.freeze(True)
             return super().solve(step, np.where(self._soil, soil, u), tolerance, patience)
         finally:
-            engine.offer(None)
-            engine.hold_exchange(False)
+            exchange.limit_supply(None)
+            exchange.freeze(False)
 
 
 LEVELS = {"full": Newton, "iterative": Iterative, "time-lagged": TimeLagged}

@@ -7,7 +7,8 @@ import numpy as np
 
 from pyihm.solvers.integrator import RUNAWAY_HEAD, Effort
 from pyihm.solvers.newton import Method, Newton, Step
-from pyihm.system.equations import Snapshot, System
+from pyihm.system.contribution import Snapshot
+from pyihm.system.equations import System
 
 FIRST_STEP, LONG_STEP, LONGEST_STEP = 100.0, 1e9, 1e17  # s
 # Steady when storage takes less than this share of the flow through the boundaries.

@@ -1,9 +1,7 @@
-"""The contract between processes and solvers, d M(u)/dt = F(t, u), and the water budget."""
+"""The system d M(u)/dt = F(t, u): the sum of what the processes contribute, as the solvers see it."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,216 +9,112 @@ from pyihm._kernels.solvers.elimination import Elimination
 from pyihm._kernels.solvers.engine import Engine
 from pyihm._kernels.solvers.multigrid import Level
 from pyihm._kernels.solvers.norms import Norms
-from pyihm._kernels.term import Term
-from pyihm.arrays import Floats, Integers, Mask
-from pyihm.case.sampler import Sampler
-from pyihm.case.values import Field, Places
+from pyihm.arrays import Floats, Mask
 from pyihm.errors import SolverError
-from pyihm.system.budget import Accounts, Flow, Parts
+from pyihm.system.budget import Accounts
+from pyihm.system.contribution import Contribution, Snapshot, Transfers
+from pyihm.system.layout import Layout
+from pyihm.variables import describe
 
 # Flows below this share of the stored water are lost in its rounding, and count as none.
 NEGLIGIBLE_CROSSING = 1e-7
-FROZEN_CAPACITY = 1e30  # 1/m: a capacity that no flow can fill
-SUM_BLOCK = 2048  # unknowns
-
-
-class Split(NamedTuple):
-    """Two views of a vector of unknowns."""
-
-    columns: Floats  # [face, slot]
-    tail: Floats
-
-
-class Transfers(NamedTuple):
-    """[face], m3: what an extrapolation handed to the soil and to the air. `correct_negative_storage` takes some of it back."""
-
-    infiltrated: Floats
-    evaporated: Floats
-
-
-class Layout(NamedTuple):
-    """Unknowns are u[face * height + slot]: the surface first if there is one, then the soil from the top.
-
-    A tail follows, of unknowns that belong to no column: canopy, snow, channels.
-    """
-
-    faces: int
-    height: int
-    edges: int  # pairs of faces that exchange water
-    threads: int
-
-    def split(self, values: Floats) -> Split:
-        size = self.faces * self.height
-        return Split(values[:size].reshape(self.faces, self.height), values[size:])
-
-
-@dataclass
-class Store:
-    """A body of water: some slots of every column or of the tail, and the scales that its errors are measured on."""
-
-    name: str
-    slots: slice
-    places: Places
-    scale: Floats  # [face, slot], m3: typical of the error in water that a tolerance of 1 allows
-    dry_share: float = 1.0  # that error is this share of `scale`,
-    scale_per_water: float = 0.0  # plus this times the water held beyond
-    immobile: Floats | float = 0.0  # this much
-    head_scale: float = np.inf  # m: the same for the head of saturated cells
-    least_capacity: Floats | float = 0.0  # m2, in Newton's matrix where u < 0
-    never_negative: bool = False
-    in_tail: bool = False
-
-
-@dataclass
-class Input:
-    """A forcing of the case at its places, with what a script or a coupler has `given` on top of it or instead."""
-
-    field: Field
-    places: Places
-    adds: bool = True
-    given: Floats | None = None
-
-    def __post_init__(self) -> None:
-        self._own = Sampler(self.field, self.places)
-
-    def compact(self, time: float) -> Floats | float:
-        """One number if that will do. The caller must not alter an array."""
-        if self.given is None:
-            return self._own(time)
-        return self.given + self._own(time) if self.adds else self.given
-
-    def at(self, time: float) -> Floats:
-        return self.compact(time) + np.zeros(self.places.x.shape)
-
-
-@dataclass
-class Snapshot:
-    """The system at one time. `rates` and their integrals, `totals`, are laid out as Accounts says."""
-
-    time: float
-    u: Floats
-    water: Floats
-    stored: Floats  # [store], m3 gained since the start
-    totals: Floats
-    rates: Floats
-
-
-class Process:
-    """Adds terms to M and F. The defaults add nothing."""
-
-    atmospheric = False  # its forcing is the atmosphere's
-
-    def __init__(self) -> None:
-        self.terms: list[Term] = []
-        self.stores: list[Store] = []
-        self.flows: list[Flow] = []
-        self.inputs: dict[str, Input] = {}
-        self.forcings: list[Field] = []  # what else varies in time
-        self.tallies: dict[str, list[Parts]] = {}  # to be added up face by face, and integrated
-        self.variables: dict[str, Callable[[Snapshot], Floats]] = {}  # [face] or [face, layer]
-        self.fluxes: dict[str, Callable[[], Floats]] = {}  # variables at the state last evaluated
-        # Each writes values of a variable to u, where a mask is set.
-        self.setters: dict[str, Callable[[Split, Floats, Mask], None]] = {}
-
-    def initialise(self, u: Split) -> None:
-        """Write the process's part of the initial state."""
-
-    def force(self, time: float, source: Split) -> None:
-        """Take the forcing at `time`, adding prescribed inflows to `source` in m3/s."""
-
-    def correct_negative_storage(self, water: Split, transfers: Transfers) -> bool:
-        """Move water within an extrapolated `water`, so that no store is overdrawn. False if that cannot be done."""
-        return True
+FROZEN_CAPACITY = 1e30  # 1/m: one that no flow can fill
+SUM_BATCH = 2048  # unknowns
 
 
 class System:
-    """The processes together."""
+    """`columns` and `groups` are the preconditioner's solvers, and `area` is that of each face."""
 
     def __init__(
         self,
         layout: Layout,
-        processes: Sequence[Process],
-        solvers: tuple[Level, Elimination | None, Elimination | None],
+        processes: Sequence[Contribution],
+        columns: Level,
+        groups: Sequence[Elimination],
         area: Floats,
     ) -> None:
         self.layout, self.processes = layout, processes
-        self.engine = Engine([term for p in processes for term in p.terms], *solvers, layout.threads)
+        self.engine = Engine(layout, [term for p in processes for term in p.terms], columns, groups)
         self.stores = [store for p in processes for store in p.stores]
-        self._variables = {name: compute for p in processes for name, compute in p.variables.items()}
-        self.setters = {name: write for p in processes for name, write in p.setters.items()}
-        self._fluxes = {name: compute for p in processes for name, compute in p.fluxes.items()}
+        if sorted(store.name for store in self.stores) != sorted(layout.blocks):
+            raise ValueError(f"each of these blocks of unknowns needs one store: {', '.join(layout.blocks)}")
+        self.exchange = next((p.exchange for p in processes if p.exchange), None)
+        self._gather_flows()
+        self._gather_variables(area)
+        self._gather_forcing()
+        self._gather_scales()
+        self.begin_from(self._per_unknown("initial"))
+        self.force(0.0)
 
-        self.inputs = {name: entry for p in processes for name, entry in p.inputs.items()}
-
-        accounts = Accounts([flow for p in processes for flow in p.flows], [p.tallies for p in processes], layout.faces)
-        self.flow_keys, self.crossed, self.tallies = accounts.flow_keys, accounts.crossed, accounts.tallies
+    def _gather_flows(self) -> None:
+        flows = [flow for p in self.processes for flow in p.flows]
+        accounts = Accounts(flows, [p.face_flows for p in self.processes], self.layout.faces)
+        self.flow_keys, self.crossed, self.face_flows = accounts.flow_keys, accounts.crossed, accounts.face_flows
         self.may_jump = accounts.may_jump
         self.rates = accounts.ledger.rates  # at the state last evaluated
-        self.infiltrated = self.tallies.get("infiltration", slice(0, 0))
-        if "infiltration" in self.tallies:
+        self.infiltrated = self.face_flows.get("infiltration", slice(0, 0))
+        self._outflows = [index for index, (kind, _) in enumerate(self.flow_keys) if kind != "gauge"]
+
+    def _gather_variables(self, area: Floats) -> None:
+        self._variables = {name: compute for p in self.processes for name, compute in p.variables.items()}
+        self._fluxes = {name: compute for p in self.processes for name, compute in p.fluxes.items()}
+        self.setters = {name: write for p in self.processes for name, write in p.setters.items()}
+        if "infiltration" in self.face_flows:
             self._variables["infiltrated_depth"] = lambda state: state.totals[self.infiltrated] / area
         self.variables = [*self._variables, *self._fluxes]
-        self._leaves = [index for index, (kind, _) in enumerate(self.flow_keys) if kind != "gauge"]
+        self.fields = [name for name in self.variables if describe(name).location != "scalar"]  # those of fields.nc
 
-        forcings = [*(f for p in processes for f in p.forcings), *(entry.field for entry in self.inputs.values())]
-        self.breakpoints = np.unique(np.concatenate([np.empty(0), *(f.breakpoints for f in forcings)]))
-        self.varies = any(f.varies for f in forcings)
-        self.boundaries_vary = any(
-            entry.field.varies for p in processes if not p.atmospheric for entry in p.inputs.values()
-        ) or any(field.varies for p in processes if not p.atmospheric for field in p.forcings)
-        self.unforeseeable = any(f.unforeseeable for f in forcings)
-        self.longest_step = min(f.longest_step for f in forcings)
+    def _gather_forcing(self) -> None:
+        self.inputs = {name: entry for p in self.processes for name, entry in p.inputs.items()}
+        forcings = [
+            (p, field) for p in self.processes for field in (*p.forcings, *(i.field for i in p.inputs.values()))
+        ]
+        self.breakpoints = np.unique(np.concatenate([np.empty(0), *(field.breakpoints for _, field in forcings)]))
+        self.varies = any(field.varies for _, field in forcings)
+        self.boundaries_vary = any(field.varies for process, field in forcings if not process.atmospheric)
+        self.unforeseeable = any(field.unforeseeable for _, field in forcings)
+        self.longest_step = min(field.longest_step for _, field in forcings)
         self._forced: float | None = None
-        self._source = layout.split(self.engine.source)
 
+    def _gather_scales(self) -> None:
         self.scale, self._least_capacity = self._per_unknown("scale"), self._per_unknown("least_capacity")
         self._per_head_scale = 1 / self._per_unknown("head_scale")
         self.has_heads = bool(self._per_head_scale.any())
+
+        height, blocks = self.layout.height, [store.block for store in self.stores]
+        slot_store = np.zeros(height, dtype=np.intp)
+        for number, block in enumerate(blocks):
+            if block.group is None:
+                slot_store[block.first : block.first + block.slots] = number
+        widest = max(slot_store.tolist(), key=lambda number: (blocks[number].slots, number))
+        runs = [(0, self.layout.faces * height, height, widest)]
+        runs += [(b.first, b.first + b.places, 0, number) for number, b in enumerate(blocks) if b.group is not None]
+        step = height * max(SUM_BATCH // height, 1)
+        batches = [(at, min(at + step, end), *rest) for begin, end, *rest in runs for at in range(begin, end, step)]
         self.norms = Norms(
-            layout.threads,
-            blocks=self._blocks(),
-            counts=np.array([self.part(self.scale, store).size for store in self.stores], dtype=float),
+            self.layout.threads,
+            batches=np.array(batches),
+            slot_store=slot_store,
+            counts=np.array([block.places * block.slots for block in blocks], dtype=float),
             dry_scale=self.scale * self._per_unknown("dry_share"),
             scale_per_water=self._per_unknown("scale_per_water"),
             immobile=self._per_unknown("immobile"),
             per_head_scale=self._per_head_scale,
         )
 
-        u = np.zeros(self.engine.size)
-        for process in processes:
-            process.initialise(layout.split(u))
-        self.begin_from(u)
-        self.force(0.0)
-
     def _per_unknown(self, name: str) -> Floats:
-        """A store's own array becomes a view of the result, so that it is not held twice."""
-        values = np.zeros(self.engine.size)
+        """One attribute of every store. A store's own array becomes a view of it, so that it is not held twice."""
+        values = np.zeros(self.layout.size)
         for store in self.stores:
-            self.part(values, store)[:] = getattr(store, name)
+            store.block.of(values)[:] = getattr(store, name)
             if np.ndim(getattr(store, name)):
-                setattr(store, name, self.part(values, store))
+                setattr(store, name, store.block.of(values))
         return values
-
-    def _blocks(self) -> Integers:
-        """The kernel's Block, for each run of unknowns. A column holds one store, or the surface and one more."""
-        height, size = self.layout.height, self.layout.faces * self.layout.height
-        in_columns = [number for number, store in enumerate(self.stores) if not store.in_tail]
-        runs = [(0, size, height * (len(in_columns) > 1), in_columns[0], in_columns[-1])]
-        runs += [(size + s.slots.start, size + s.slots.stop, 0, i, i) for i, s in enumerate(self.stores) if s.in_tail]
-        step = height * max(SUM_BLOCK // height, 1)
-        return np.array(
-            [(at, min(at + step, end), *rest) for begin, end, *rest in runs for at in range(begin, end, step)]
-        )
 
     def begin_from(self, u: Floats) -> None:
         """Take u as the state at 0 s."""
         self.initial_u, self.initial_water = u, self.engine.storage(u)[0]
         self.initial_storage = self.norms.by_store(self.initial_water)
-
-    def part(self, values: Floats, store: Store) -> Floats:
-        """A view [place, slot] of a store's values."""
-        columns, tail = self.layout.split(values)
-        return tail[store.slots, None] if store.in_tail else columns[:, store.slots]
 
     def force(self, time: float) -> None:
         """Take the forcing at `time`. At a breakpoint that is the value after it."""
@@ -229,7 +123,7 @@ class System:
             self._forced = None
             self.engine.source[:] = 0.0
             for process in self.processes:
-                process.force(time, self._source)
+                process.force(time, self.engine.source)
             self._forced = key
 
     def forget_forcing(self) -> None:
@@ -278,21 +172,22 @@ class System:
         return float(sum(totals[index] for index, key in enumerate(self.flow_keys) if key[0] == kind))
 
     def correct_negative_storage(self, water: Floats, totals: Floats, before: Floats) -> bool:
-        """Mend `water` and `totals`, which are extrapolated from the totals `before`."""
-        tallies = self.tallies.get("infiltration"), self.tallies["evapotranspiration"]
-        transfers = Transfers(*(totals[at] - before[at] if at else np.zeros(self.layout.faces) for at in tallies))
-        extrapolated, split = [part.copy() for part in transfers], self.layout.split(water)
-        if not all(process.correct_negative_storage(split, transfers) for process in self.processes):
+        """Mend `water` and `totals`, which are extrapolated from the totals `before`. False if that cannot be done."""
+        soil, air = self.face_flows.get("infiltration"), self.face_flows["evapotranspiration"]
+        infiltrated = totals[soil] - before[soil] if soil else np.zeros(self.layout.faces)
+        evaporated = totals[air] - before[air]
+        transfers = Transfers(infiltrated.copy(), evaporated.copy())
+        if not all(process.correct_negative_storage(water, transfers) for process in self.processes):
             return False
-        if tallies[0]:
-            totals[tallies[0]] += transfers.infiltrated - extrapolated[0]
-        if (returned := transfers.evaporated - extrapolated[1]).any():
-            totals[tallies[1]] += returned
+        if soil:
+            totals[soil] += transfers.infiltrated - infiltrated
+        if (returned := transfers.evaporated - evaporated).any():
+            totals[air] += returned
             totals[self.flow_keys.index(("evapotranspiration", ""))] += returned.sum()
         return True
 
     def net_outflow(self, totals: Floats) -> float:
-        return float(sum(totals[index] for index in self._leaves))
+        return float(sum(totals[index] for index in self._outflows))
 
     def balance_error(self, stored: Floats, totals: Floats) -> float:
         """m3: the water that the state has gained, less what has flowed in."""
@@ -314,10 +209,10 @@ class System:
             self.engine.factor(gamma, np.where(frozen, FROZEN_CAPACITY * self.scale, self._least_capacity * (u < 0)))
 
     def failure(self, time: float, cause: str, error: Floats) -> SolverError:
-        """An error that names the cell with the most error."""
+        """An error that names the cell where `error` [unknown] is largest."""
         error = np.nan_to_num(np.abs(error), nan=np.inf)
-        store = max(self.stores, key=lambda store: self.part(error, store).max())
-        place = store.places.describe(int(self.part(error, store).argmax()))
+        store = max(self.stores, key=lambda store: store.block.of(error).max())
+        place = store.places.describe(int(store.block.of(error).argmax()))
         return SolverError(
             f"the solver failed at t = {time:.9g} s: {cause}. The worst is the {store.name} cell at {place}"
         )

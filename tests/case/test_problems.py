@@ -18,7 +18,7 @@ FAULTS = {
     "soil.0.ks": ("3 mm", "soil[0].ks: the unit 'mm' has the dimension of 'm'"),
     "surface.initial_depth": (float("nan"), "surface.initial_depth: must be a finite number"),
     "forcing.rain": ("1e-6*(x - 5)", "forcing.rain: must be at least 0"),
-    "boundary.outlet.where": ("x < -1", "boundary[0].where: selects no face"),
+    "boundary.outlet.where": ("x < -1", "boundary[0].where: selects no edge"),
     "probe": ([{"name": "p", "at": [50, 1], "variable": "water_depth"}], "probe[0].at: the point (50, 1) lies outside"),
     "well": ([{"at": [50, 1], "head": 0}], "well[0].at: the point (50, 1) lies outside"),
     "solver.integrator": ("cvod", "did you mean 'cvode'"),

@@ -112,9 +112,9 @@ def random_state(system, spread, random, wet=None):
     u = random.normal(-0.3, spread, system.engine.size)
     for store in system.stores:
         if store.never_negative:
-            depths = system.part(u, store)
+            depths = store.block.of(u)
             depths[:] = 0.01 * np.exp(random.normal(0, spread, depths.shape)) + 2e-5
-    ponds = system.layout.split(u).columns[:, 0]
+    ponds = system.layout.columns(u)[:, 0]
     ponds[::5] = 5e-5  # partly ponded
     if wet is not None:
         ponds[random.permutation(len(ponds))[wet:]] = 0.0
@@ -136,8 +136,8 @@ def check_derivatives(case, spread, seed, wet=None):
     engine.jacobian_product(v, product)
     assert np.all(np.abs(engine.capacity * v - difference[0]) <= 1e-5 * np.abs(difference[0]) + 1e-8 * water)
     for store in system.stores:
-        exact, found = system.part(difference[1], store), system.part(product, store)
-        rounding = 1e-8 * np.abs(system.part(engine.inflow, store))  # of the difference
+        exact, found = store.block.of(difference[1]), store.block.of(product)
+        rounding = 1e-8 * np.abs(store.block.of(engine.inflow))  # of the difference
         assert np.all(np.abs(found - exact) <= np.maximum(1e-4 * np.abs(exact), 1e-7 * np.abs(exact).max()) + rounding)
 
 
@@ -168,13 +168,12 @@ def test_canopy_and_snow_are_solved_before_newton_starts(gamma):
     system, random = pyihm.Model(watershed("quads", "two-layer"))._simulation.system, np.random.default_rng(2)
     engine, u = system.engine, random_state(system, 1.0, random)
     history, residual = engine.storage(u * 10 ** random.uniform(-4, 1, len(u)))[0], np.empty_like(u)
-    engine.evaluate(engine.presolve(u, history, gamma))
+    engine.presolve(u, history, gamma)
+    engine.evaluate(u)
     engine.residual(history, gamma, np.ones_like(u), residual)
     for store in system.stores[:2]:
         assert store.name in ("canopy", "snow")
-        assert (
-            np.abs(system.part(residual, store)) < 1e-12 * system.part(history / gamma + engine.source, store)
-        ).all()
+        assert (np.abs(store.block.of(residual)) < 1e-12 * store.block.of(history / gamma + engine.source)).all()
 
 
 @pytest.mark.filterwarnings("ignore::pyihm.CaseWarning")
@@ -190,7 +189,7 @@ def test_the_preconditioner_solves_a_network_with_loops_exactly():
     )._simulation.system
     engine, random, gamma = system.engine, np.random.default_rng(0), 100.0
     u, right, (solved, product) = system.initial_u.copy(), np.zeros(engine.size), np.empty((2, engine.size))
-    depth, supply = system.layout.split(u).tail, system.layout.split(right).tail
+    depth, supply = system.layout.extra(u), system.layout.extra(right)
     depth += random.normal(0, 1e-3, len(depth))
     supply[:] = random.normal(size=len(supply))
     engine.evaluate(u)
@@ -202,7 +201,7 @@ def test_the_preconditioner_solves_a_network_with_loops_exactly():
 
 @pytest.mark.skipif(not HAS_OPENMP, reason="built without OpenMP")
 def test_one_thread_and_two_give_identical_results(monkeypatch):
-    monkeypatch.setattr("pyihm.run.assembly.CELLS_PER_THREAD", 1000)
+    monkeypatch.setattr("pyihm.run.builder.CELLS_PER_THREAD", 1000)
     case = hillslope(time={"end": "6 min", "fields_every": "2 min"})
     case["mesh"] = {**case["mesh"], **distorted("mixed", 30, 20, 12.0, 8.0)}
     one, two = run(case, threads=1), run(case, threads=2)

@@ -1,7 +1,5 @@
 """The land cover of every face, from the [[vegetation]] entries of a case."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from pyihm.arrays import Floats, Integers
@@ -9,6 +7,7 @@ from pyihm.case.sampler import Sampler
 from pyihm.case.sections import Section
 from pyihm.case.values import EVERYWHERE, Field, Places
 from pyihm.mesh.layers import Layers
+from pyihm.processes.domain import Domain
 
 # FAO-56's reference grass.
 GRASS_HEIGHT, GRASS_ALBEDO, GRASS_LEAF_AREA, GRASS_RESISTANCE = 0.12, 0.23, 2.88, 100.0
@@ -18,7 +17,8 @@ BARE_ROOT_ZONE = 0.3  # m, for root_zone_water_content where there is no vegetat
 class Vegetation:
     """Arrays are [face]. A face that no entry holds is bare."""
 
-    def __init__(self, entries: Sequence[Section], places: Places) -> None:
+    def __init__(self, domain: Domain) -> None:
+        entries, places = domain.case.vegetation, domain.terrain.face_places
         owner = np.full(places.x.shape, -1)
         for number, keys in enumerate(entries):
             owner[(keys.where or EVERYWHERE).holds(places)] = number
@@ -35,11 +35,11 @@ class Vegetation:
         for keys, faces, _ in self.classes:
             self.interception[faces] *= keys.leaf_area is not None
         self.forcings: list[Field] = [field for keys in entries for field in (keys.cover, keys.leaf_area) if field]
-        self._state = np.array([self.gather("cover", 0.0), self.gather("leaf_area", GRASS_LEAF_AREA)])
+        self.cover, self.leaf_area = self.gather("cover", 0.0), self.gather("leaf_area", GRASS_LEAF_AREA)
         self._seasons = [
-            (self._state[row], faces, Sampler(field, places))
+            (values, faces, Sampler(field, places))
             for keys, faces, places in self.classes
-            for row, field in enumerate((keys.cover, keys.leaf_area))
+            for values, field in ((self.cover, keys.cover), (self.leaf_area, keys.leaf_area))
             if field and field.constant is None
         ]
 
@@ -50,11 +50,10 @@ class Vegetation:
                 values[faces] = field.at(places)
         return values
 
-    def at(self, time: float) -> Floats:
-        """The cover, and the leaf area. They hold until the next call."""
-        for row, faces, sample in self._seasons:
-            row[faces] = sample(time)
-        return self._state
+    def update(self, time: float) -> None:
+        """Bring `cover` and `leaf_area` to this time."""
+        for values, faces, sample in self._seasons:
+            values[faces] = sample(time)
 
     def root_shares(self, layers: Layers, tapered: bool = False) -> Floats:
         """[face, layer]: the share of the roots in each cell. Roots end at their depth, or at the base."""

@@ -2,21 +2,23 @@
 
 import numpy as np
 
-from pyihm._kernels.soil.aquifer import LAST_WATER_DEPTH, LEAST_YIELD_SHARE, SPANS, Aquifer
+from pyihm._kernels.soil.aquifer import LAST_WATER_DEPTH, LEAST_YIELD_SHARE, TABLE_INTERVALS, Aquifer
 from pyihm._kernels.soil.sinks import Sink
 from pyihm.arrays import Floats, Mask
 from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
 from pyihm.processes.atmosphere.forcing import Atmosphere
 from pyihm.processes.atmosphere.vegetation import Vegetation
-from pyihm.processes.soil.boundaries import HELD, SoilBoundaries, SoilPatch
+from pyihm.processes.domain import Domain
+from pyihm.processes.soil.boundaries import HELD, SoilBoundaries, SoilPatch, pervious_faces
 from pyihm.processes.soil.conductances import Vertical
 from pyihm.processes.soil.ground import GroundFlow
 from pyihm.processes.soil.sinks import CellSinks
 from pyihm.processes.soil.soils import Soils
 from pyihm.processes.soil.state import soil_water
 from pyihm.system.budget import Flow, Parts
-from pyihm.system.equations import Layout, Snapshot, Split, Store
+from pyihm.system.contribution import Snapshot, Store
+from pyihm.system.layout import Slots
 
 # The error in either store's height that a tolerance of 1 allows (m).
 HEIGHT_SCALE = 5.0
@@ -27,55 +29,65 @@ LEAST_STRESS_RANGE = 0.1
 
 
 class AquiferFlow(GroundFlow):
-    """`exposed` marks the faces whose soil is open to the surface."""
+    """Its last slot is the pressure head at mid-depth. With two layers, h_u is the slot above; see aquifer.pyx."""
 
+    needs = Soils, SoilBoundaries, pervious_faces, Vegetation, Atmosphere
     lumped = True
+
+    @classmethod
+    def is_wanted(cls, domain: Domain) -> bool:
+        return super().is_wanted(domain) and domain.case.subsurface.model in ("two-layer", "enslaved")
+
+    @classmethod
+    def unknowns(cls, domain: Domain) -> list[Slots]:
+        two_layer = domain.case.subsurface.model == "two-layer"
+        return [Slots("subsurface", ["unsaturated_height", "aquifer_head"] if two_layer else ["aquifer_head"])]
 
     def __init__(
         self,
-        layout: Layout,
+        domain: Domain,
+        keys: Section,
         soils: Soils,
         boundaries: SoilBoundaries,
-        atmosphere: Atmosphere,
-        case: Section,
-        exposed: Mask,
+        pervious: Mask,
         vegetation: Vegetation,
+        atmosphere: Atmosphere,
     ) -> None:
-        super().__init__(layout, soils, boundaries, atmosphere, "surface" in case)
-        layers, keys = self.layers, case.subsurface
+        super().__init__(domain, soils, boundaries, atmosphere)
+        layout, layers = self.layout, self.layers
         for entry in boundaries.of_type(*HELD, "seepage"):
             if entry.on != "sides":
                 raise entry.patch.keys.fault("type", f'on the {entry.on} needs model = "richards"; "leaky" may serve')
         self._two_layer, self._thickness = keys.model == "two-layer", layers.soil_depth
         self._base, self._drainable = layers.terrain.at_faces - self._thickness, (soils.theta_s - soils.theta_r)[:, 0]
-        self._root_depth, self._curves = (
-            np.minimum(vegetation.root_depth, self._thickness),
-            soil_water(layout, layers, soils),
-        )
+        self._root_depth = np.minimum(vegetation.root_depth, self._thickness)
+        self._curves = soil_water(layout, self.block, layers, soils)
         infiltrating, evaporating = np.zeros((2, layout.faces))
         self.cells = self._kernel = Aquifer(
-            *layout,
-            two_layer=self._two_layer,
-            column=self._columns(vegetation, exposed),
+            layout,
+            self.block,
+            column=self._columns(vegetation, pervious),
             equilibrium=self._equilibrium(),
             rain=atmosphere.landing,
             soil_demand=atmosphere.ground_demand,
             root_demand=atmosphere.root_demand,
-            exposure=atmosphere.exposure,
+            ground_exposure=atmosphere.ground_exposure,
+            root_exposure=atmosphere.root_exposure,
             infiltration=infiltrating,
             evapotranspiration=evaporating,
         )
         closed, one_curve = np.zeros((layout.faces, 2), dtype=np.intp), np.zeros((layout.faces, 1), dtype=np.intp)
         self.connect(Vertical(layers, soils), closed, layers.end_places.z, one_curve, keys.face_conductivity)
         self.flows.append(Flow("evapotranspiration", "", Parts(evaporating)))
-        self.tallies["infiltration"].append(Parts(infiltrating))
-        self.tallies["evapotranspiration"] = [Parts(evaporating)]
-        self._initial = self._initial_state(keys.initial)
+        self.face_flows["infiltration"].append(Parts(infiltrating))
+        self.face_flows["evapotranspiration"] = [Parts(evaporating)]
 
-        slots = slice(self.slots.start - self._two_layer, layout.height)
-        places = layers.cell_places[:, np.zeros(slots.stop - slots.start, dtype=int)]
+        height, moisture = self._initial_state(keys.initial)
+        head = height - self._thickness / 2
+        initial = np.column_stack([moisture, head] if self._two_layer else [head])
+        places = layers.cell_places[:, np.zeros(self.block.slots, dtype=int)]
         scale = (HEIGHT_SCALE * self._drainable * layers.mesh.area)[:, None] + np.zeros(places.x.shape)
-        self.stores = [Store("subsurface", slots, places, scale)]
+        self.stores = [Store(self.block, places, initial, scale)]
         self.variables = {
             "water_table_elevation": lambda state: self._base + self._height(state),
             "saturated_thickness": lambda state: np.clip(self._height(state), 0, self._thickness),
@@ -89,8 +101,8 @@ class AquiferFlow(GroundFlow):
     def _saturation(self, suction: Floats) -> Floats:
         return self._curves.curves(np.ascontiguousarray(-suction))[0].ravel()
 
-    def _columns(self, vegetation: Vegetation, exposed: Mask) -> Floats:
-        """[face, field] of the kernel's Column."""
+    def _columns(self, vegetation: Vegetation, pervious: Mask) -> Floats:
+        """[face, field] of the kernel's Column, in its order."""
         soils, faces = self.soils, self.layout.faces
         heads = np.tile([-5.0, -150.0], (faces, 1))
         for keys, chosen, _ in vegetation.classes:
@@ -103,27 +115,26 @@ class AquiferFlow(GroundFlow):
         )
         entry_ks = np.where(soils.infiltration_ks > 0, soils.infiltration_ks, soils.kz)[:, 0]
         entry_ks = entry_ks + vertical_share * (vertical_fast - entry_ks)
-        return np.column_stack(
-            [
-                self.layers.mesh.area,
-                self._thickness,
-                soils.theta_r[:, 0],
-                self._drainable,
-                soils.specific_storage[:, 0] * self._thickness + LEAST_STORATIVITY,
-                soils.kz[:, 0],
-                entry_ks * exposed,
-                np.maximum(entry_ks, soils.kz[:, 0]) * exposed,
-                np.maximum(self._thickness - soils.macropore_depth[:, 0], 0.0),
-                lateral_share * (lateral_fast / lateral_ks - 1),
-                self._root_depth,
-                wilting,
-                np.maximum(self._saturation(-heads[:, 0]), wilting + LEAST_STRESS_RANGE),
-            ]
-        )
+        column = {
+            "area": self.layers.mesh.area,
+            "thickness": self._thickness,
+            "residual": soils.theta_r[:, 0],
+            "drainable": self._drainable,
+            "elastic": soils.specific_storage[:, 0] * self._thickness + LEAST_STORATIVITY,
+            "ks": soils.kz[:, 0],
+            "entry_ks": entry_ks * pervious,
+            "exit_ks": np.maximum(entry_ks, soils.kz[:, 0]) * pervious,
+            "macropore_foot": np.maximum(self._thickness - soils.macropore_depth[:, 0], 0.0),
+            "macropore_gain": lateral_share * (lateral_fast / lateral_ks - 1),
+            "root_depth": self._root_depth,
+            "wilting": wilting,
+            "unstressed": np.maximum(self._saturation(-heads[:, 0]), wilting + LEAST_STRESS_RANGE),
+        }
+        return np.column_stack(list(column.values()))
 
     def _equilibrium(self) -> Floats:
         """[face, knot, 2]: the integral of saturation up from the water table, by Simpson's rule, and its slope."""
-        depth = np.outer(self._thickness, np.linspace(0, 1, SPANS + 1) ** 2)
+        depth = np.outer(self._thickness, np.linspace(0, 1, TABLE_INTERVALS + 1) ** 2)
         wettest = 1 - LEAST_YIELD_SHARE * self._two_layer
         at_knots, between = (
             np.minimum(np.column_stack([self._saturation(column) for column in depths.T]), wettest)
@@ -170,26 +181,21 @@ class AquiferFlow(GroundFlow):
         height = self._height(state)
         if not self._two_layer:
             return self._at_equilibrium(height)
-        return self.layout.split(state.u).columns[:, -2] - self._flooded(height)
+        return self.block.of(state.u)[:, 0] - self._flooded(height)
 
     def _root_zone(self, state: Snapshot) -> Floats:
         depth = np.clip(self._thickness - self._height(state), 1e-9, self._thickness)
         air = np.clip(1 - self._moisture(state) / depth, 0, 1) * np.minimum(depth / self._root_depth, 1)
         return self.soils.theta_s[:, 0] - self._drainable * air
 
-    def _set_table(self, u: Split, table: Floats, changed: Mask) -> None:
-        before, height = u.columns[:, -1] + self._thickness / 2, np.maximum(table - self._base, 0)
-        np.copyto(u.columns[:, -1], height - self._thickness / 2, where=changed)
+    def _set_table(self, u: Floats, table: Floats, changed: Mask) -> None:
+        before, height = self.block.of(u)[:, -1] + self._thickness / 2, np.maximum(table - self._base, 0)
+        np.copyto(self.block.of(u)[:, -1], height - self._thickness / 2, where=changed)
         if self._two_layer:
-            u.columns[:, -2] += (self._flooded(height) - self._flooded(before)) * changed
+            self.block.of(u)[:, 0] += (self._flooded(height) - self._flooded(before)) * changed
 
-    def _set_moisture(self, u: Split, storage: Floats, changed: Mask) -> None:
+    def _set_moisture(self, u: Floats, storage: Floats, changed: Mask) -> None:
         if (storage[changed] < -LAST_WATER_DEPTH).any():
             raise BadValue(f"must be at least 0; got {storage.min():g}")
-        flooded = self._flooded(u.columns[:, -1] + self._thickness / 2)
-        np.copyto(u.columns[:, -2], storage / self._drainable + flooded, where=changed)
-
-    def initialise(self, u: Split) -> None:
-        u.columns[:, -1] = self._initial[0] - self._thickness / 2
-        if self._two_layer:
-            u.columns[:, -2] = self._initial[1]
+        flooded = self._flooded(self.block.of(u)[:, -1] + self._thickness / 2)
+        np.copyto(self.block.of(u)[:, 0], storage / self._drainable + flooded, where=changed)

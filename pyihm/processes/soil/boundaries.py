@@ -1,16 +1,13 @@
 """The conditions on the sides, the top and the bottom of the soil."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pyihm._kernels.soil.heads import Condition
-from pyihm.arrays import Floats, Integers, dot
-from pyihm.case.problems import Problems
-from pyihm.case.sections import Section
-from pyihm.mesh.layers import Layers
+from pyihm.arrays import Floats, Integers, Mask, dot
 from pyihm.processes.boundaries import Patch, select_patches
+from pyihm.processes.domain import Domain
 from pyihm.processes.soil.conductances import apply_tensor
 from pyihm.processes.soil.soils import Soils
 
@@ -19,7 +16,7 @@ HELD = ("head", "pressure-head")
 
 @dataclass
 class SoilPatch:
-    """A boundary of the soil, with the cell behind each of its faces."""
+    """A boundary of the soil, with the cell behind each of its interfaces."""
 
     patch: Patch
     on: str
@@ -32,7 +29,8 @@ class SoilPatch:
 class SoilBoundaries:
     """An outer edge with a given head or flux in some layer gets a ghost column."""
 
-    def __init__(self, layers: Layers, boundaries: Sequence[Section], problems: Problems) -> None:
+    def __init__(self, domain: Domain) -> None:
+        layers, boundaries, problems = domain.layers, domain.case.boundary, domain.problems
         self.layers, mesh = layers, layers.mesh
         self.patches: list[SoilPatch] = []
         outer = mesh.outer_edges
@@ -86,3 +84,14 @@ class SoilBoundaries:
                 "type", "free drainage needs the bottom, or a side that the layers fall towards"
             )
         return outflow
+
+
+def pervious_faces(domain: Domain) -> Mask:
+    """[face]: where the ground takes water from above, and gives it to the air."""
+    case, pervious = domain.case, np.zeros(domain.mesh.faces, dtype=bool)
+    with domain.problems.gather():  # those who need the mask can still look for their own faults
+        if case.subsurface or case.infiltration:
+            pervious = ~domain.shared(SoilBoundaries).held_ends[:, 0] if case.subsurface else ~pervious
+            if case.surface and case.surface.impervious:
+                pervious &= ~case.surface.impervious.holds(domain.terrain.face_places)
+    return pervious

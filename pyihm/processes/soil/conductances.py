@@ -1,6 +1,6 @@
 """Geometry and conductivity tensors, folded once into the coefficients of the Darcy flux.
 
-Head and normal flux are continuous at each face. Eliminating the head there leaves
+Head and normal flux are continuous at each interface. Eliminating the head there leaves
 flow = T (difference of the cells' heads + cross terms), exact for a field that is linear on each side.
 """
 
@@ -45,9 +45,9 @@ def _clean(values: Floats, scale: Floats | float = 1.0) -> Floats:
 
 
 class Vertical:
-    """Faces between layers, with the top and the bottom: [face, layer + 1].
+    """The interfaces between layers, with the top and the bottom: [face, layer + 1].
 
-    A face of slope s carries (Kz + s K s) dH/dz - s K g downward, where g is the gradient along the layer.
+    One of slope s carries (Kz + s K s) dH/dz - s K g downward, where g is the gradient along the layer.
     """
 
     def __init__(self, layers: Layers, soils: Soils) -> None:
@@ -55,10 +55,10 @@ class Vertical:
         resistance = np.zeros((2, layers.mesh.faces, layers.count + 1))  # of the half cells below and above
         self.tilt = np.empty((layers.mesh.faces, 2, 2, layers.count))
         horizontal = horizontal_tensor(layers, soils)
-        for end, faces in enumerate((slice(None, -1), slice(1, None))):
-            pull = apply_tensor(horizontal, slope[:, faces])
+        for end, interfaces in enumerate((slice(None, -1), slice(1, None))):
+            pull = apply_tensor(horizontal, slope[:, interfaces])
             half = layers.thickness / 2 / np.maximum(soils.kz + dot(pull, middle), soils.kz / 2)
-            resistance[end, :, faces] = half
+            resistance[end, :, interfaces] = half
             self.tilt[:, end] = (half[..., None] * pull).transpose(0, 2, 1)
         self.conductance = layers.mesh.area[:, None] / resistance.sum(axis=0)
         self.upper_share = resistance[1] / resistance.sum(axis=0)
@@ -88,7 +88,7 @@ def _slope_share(layers: Layers, slope: Floats, tilt: Floats) -> Floats:
 
 
 class Lateral:
-    """The vertical faces on `edges`: [edge, layer]. An outer edge reaches from its cell to the face itself."""
+    """The vertical interfaces on `edges`: [edge, layer]. On an outer edge, the second head is at the interface."""
 
     def __init__(self, layers: Layers, soils: Soils, edges: Integers) -> None:
         mesh, horizontal = layers.mesh, horizontal_tensor(layers, soils)

@@ -6,44 +6,46 @@ from pyihm._kernels.soil.evaporation import Evaporation
 from pyihm._kernels.soil.sinks import Sink
 from pyihm.arrays import Floats, Integers, Mask
 from pyihm.case.sections import Section
-from pyihm.processes.atmosphere.forcing import GROUND, ROOTS, Atmosphere
+from pyihm.processes.atmosphere.forcing import Atmosphere
 from pyihm.processes.atmosphere.vegetation import Vegetation
-from pyihm.processes.soil.ground import GroundFlow
+from pyihm.processes.domain import Domain
+from pyihm.processes.process import Process
+from pyihm.processes.soil.boundaries import pervious_faces
 from pyihm.processes.soil.richards import RichardsFlow
 from pyihm.processes.soil.sinks import CellSinks
 from pyihm.system.budget import Flow, Parts
-from pyihm.system.equations import Layout, Process, Split
 
 
 class Evapotranspiration(Process):
-    """`exposed` marks the faces whose soil is open to the air. An aquifer's own kernel takes its share."""
+    """A lumped soil's own kernel takes its share."""
+
+    table, needs, uses = "forcing", (pervious_faces, Vegetation, Atmosphere), (RichardsFlow,)
 
     def __init__(
         self,
-        layout: Layout,
-        atmosphere: Atmosphere,
+        domain: Domain,
+        keys: Section,
+        pervious: Mask,
         vegetation: Vegetation,
-        ground: GroundFlow | None,
-        case: Section,
-        exposed: Mask,
+        atmosphere: Atmosphere,
+        soil: RichardsFlow | None,
     ) -> None:
         super().__init__()
-        self._sky = atmosphere
-        soil = ground if isinstance(ground, RichardsFlow) else None
+        layout, case, self._atmosphere = domain.layout, domain.case, atmosphere
         self._evaporating, conductance, half_cell = np.zeros((3, layout.faces))
         self._roots: list[tuple[CellSinks, Integers, Floats]] = []
-        self.tallies = {"evapotranspiration": [Parts(self._evaporating)]}
+        self.face_flows = {"evapotranspiration": [Parts(self._evaporating)]}
         if soil:
             half_cell = soil.layers.thickness[:, 0] / 2
-            conductance = soil.layers.mesh.area * soil.soils.kz[:, 0] / half_cell * exposed
+            conductance = soil.layers.mesh.area * soil.soils.kz[:, 0] / half_cell * pervious
             self._take_root(soil, vegetation)
         if soil or "surface" in case:
             evaporation = Evaporation(
-                *layout,
+                layout,
                 soil=soil.cells if soil else None,
                 driest=case.subsurface.minimum_head if soil else 0.0,
                 demand=atmosphere.ground_demand,
-                exposure=atmosphere.exposure[GROUND],
+                exposure=atmosphere.ground_exposure,
                 conductance=conductance,
                 half_cell=half_cell,
                 outflow=self._evaporating,
@@ -59,13 +61,13 @@ class Evapotranspiration(Process):
             row, layer = np.nonzero(shares)
             cell = faces[row] * layers.count + layer
             roots = CellSinks(
-                soil.cells, cell, Sink.ROOTS, stress_heads=keys.feddes, exposure=self._sky.exposure[ROOTS]
+                soil.cells, cell, Sink.ROOTS, stress_heads=keys.feddes, exposure=self._atmosphere.root_exposure
             )
             self._roots.append((roots, faces[row], shares[row, layer]))
             self.terms.append(roots.term)
             self.flows.append(Flow("evapotranspiration", "", Parts(roots.outflow)))
-            self.tallies["evapotranspiration"].append(Parts(roots.outflow, face=faces[row]))
+            self.face_flows["evapotranspiration"].append(Parts(roots.outflow, face=faces[row]))
 
-    def force(self, time: float, source: Split) -> None:
+    def force(self, time: float, source: Floats) -> None:
         for roots, face, share in self._roots:
-            roots.coefficient[:] = self._sky.root_demand[face] * share
+            roots.coefficient[:] = self._atmosphere.root_demand[face] * share

@@ -8,15 +8,16 @@ from pyihm._kernels.soil.sinks import Sink
 from pyihm._kernels.soil.storage import SoilCells
 from pyihm._kernels.soil.vertical_flow import VerticalFlow
 from pyihm.arrays import Floats, Integers, group_by
-from pyihm.mesh.layers import Layers
 from pyihm.processes.atmosphere.forcing import Atmosphere
+from pyihm.processes.domain import Domain
+from pyihm.processes.process import Process
 from pyihm.processes.soil.boundaries import HELD, SoilBoundaries, SoilPatch
 from pyihm.processes.soil.conductances import Lateral, Vertical
 from pyihm.processes.soil.sinks import CellSinks
 from pyihm.processes.soil.soils import Soils
 from pyihm.processes.soil.vertex_heads import build_cross_terms
 from pyihm.system.budget import Flow, Parts, by_face
-from pyihm.system.equations import Layout, Process, Snapshot, Split
+from pyihm.system.contribution import Snapshot
 
 # The share of the largest correction to upstream kr that cannot oscillate; see darcy.pxd.
 CORRECTION_LIMIT = {"limited": 0.75, "upstream": 0.0, "arithmetic": 1e100}
@@ -24,24 +25,18 @@ SINKS = {"free-drainage": Sink.DRAINAGE, "seepage": Sink.SEEPAGE, "leaky": Sink.
 
 
 class GroundFlow(Process):
-    """Its cells are the last slots of every column, and their unknowns are pressure heads at their centres."""
+    """Its cells are the last slots of its block, and their unknowns are the pressure heads at their centres."""
 
+    table = "subsurface"
     cells: SoilCells
     lumped = False  # each column is one cell, whose kr is its saturated share
 
-    def __init__(
-        self, layout: Layout, soils: Soils, boundaries: SoilBoundaries, atmosphere: Atmosphere, has_surface: bool
-    ) -> None:
+    def __init__(self, domain: Domain, soils: Soils, boundaries: SoilBoundaries, atmosphere: Atmosphere) -> None:
         super().__init__()
-        self.layers: Layers = boundaries.layers
-        self.layout, self.soils, self.boundaries, self.atmosphere, self._has_surface = (
-            layout,
-            soils,
-            boundaries,
-            atmosphere,
-            has_surface,
-        )
-        self.slots = slice(layout.height - self.layers.count, layout.height)
+        self.layout, self.block, self.layers = domain.layout, domain.block("subsurface"), domain.layers
+        self.soils, self.boundaries, self.atmosphere = soils, boundaries, atmosphere
+        self.has_surface = "surface" in domain.layout.blocks
+        self._top = self.block.slots - self.layers.count  # the slot of the top layer, within the block
         self.fluxes = {"exchange_flux": lambda: self.infiltration() / self.layers.mesh.area}
         self._supplied = {entry.patch.name: np.zeros(len(entry.face)) for entry in boundaries.of_type("flux")}
         self._sinks: dict[str, CellSinks] = {}
@@ -109,6 +104,7 @@ class GroundFlow(Process):
             sides=sides,
             flow=self._lateral_flow,
         )
+        self.exchange = within_columns
         darcy = [heads, between_columns] if self.lumped else [heads, within_columns, between_columns]
         self._sinks = {entry.patch.name: self.sinks_for(entry) for entry in boundaries.of_type(*SINKS)}
         self.terms = [self.cells, *darcy, *(sinks.term for sinks in self._sinks.values())]
@@ -116,9 +112,9 @@ class GroundFlow(Process):
             smooth = entry.patch.type == "free-drainage"
             self.flows.append(Flow("outflow", entry.patch.name, self._outflow(entry), continuous=smooth))
             self.inputs |= entry.patch.inputs
-        self.tallies = {"infiltration": self._through_end("top"), "drainage": self._through_end("bottom")}
-        if not self._has_surface:
-            self.tallies["infiltration"].append(Parts(self.atmosphere.landing[0]))
+        self.face_flows = {"infiltration": self._through_end("top"), "drainage": self._through_end("bottom")}
+        if not self.has_surface:
+            self.face_flows["infiltration"].append(Parts(self.atmosphere.landing[0]))
 
     def sinks_for(self, entry: SoilPatch) -> CellSinks:
         """A boundary whose flow depends on its own cells alone."""
@@ -130,10 +126,17 @@ class GroundFlow(Process):
         return CellSinks(self.cells, cell, SINKS[entry.patch.type], coefficient, level)
 
     def pressure_head(self, state: Snapshot) -> Floats:
-        return self.layout.split(state.u).columns[:, self.slots]
+        return self.in_cells(state.u)
+
+    def in_cells(self, values: Floats) -> Floats:
+        """A view [face, layer] of a vector of unknowns."""
+        return self.block.of(values)[:, self._top :]
+
+    def unknown_of(self, face: Integers, layer: Integers) -> Integers:
+        return self.block.index(face, self._top + layer)
 
     def _outflow(self, entry: SoilPatch) -> Parts:
-        """Out through each face of a boundary."""
+        """Out through each interface of a boundary."""
         count = self.layers.count
         if entry.patch.type in SINKS:
             return Parts(self._sinks[entry.patch.name].outflow)
@@ -142,10 +145,14 @@ class GroundFlow(Process):
         if entry.on == "sides":
             edge = self.layers.mesh.inner_edges + self.boundaries.ghost_of(entry)
             return Parts(self._lateral_flow, edge * count + entry.layer)
-        level = entry.face * (count + 1)
-        return Parts(self.downward_flow, level, -1.0) if entry.on == "top" else Parts(self.downward_flow, level + count)
+        interface = entry.face * (count + 1)
+        return (
+            Parts(self.downward_flow, interface, -1.0)
+            if entry.on == "top"
+            else Parts(self.downward_flow, interface + count)
+        )
 
-    def force(self, time: float, source: Split) -> None:
+    def force(self, time: float, source: Floats) -> None:
         for entry in self._leaky:
             level = entry.patch.value_at(time) - self.layers.z[entry.face, entry.layer]
             self._sinks[entry.patch.name].threshold[:] = level
@@ -159,13 +166,13 @@ class GroundFlow(Process):
                 self._end_pressure[entry.face, int(entry.on == "bottom")] = value
             if entry.patch.type == "flux":
                 self._supplied[entry.patch.name][:] = value * entry.area
-                np.add.at(source.columns, (entry.face, self.slots.start + entry.layer), value * entry.area)
+                np.add.at(source, self.unknown_of(entry.face, entry.layer), value * entry.area)
 
     def _through_end(self, on: str) -> list[Parts]:
         """Downward, through the top or the bottom."""
         count, sign = self.layers.count, -1.0 if on == "top" else 1.0
-        level = np.arange(self.layout.faces) * (count + 1) + count * (on == "bottom")
-        flows = [] if self.lumped else [Parts(self.downward_flow, level)]
+        interface = np.arange(self.layout.faces) * (count + 1) + count * (on == "bottom")
+        flows = [] if self.lumped else [Parts(self.downward_flow, interface)]
         for entry in self.boundaries.patches:
             if entry.on == on and entry.patch.type not in HELD:
                 parts = self._outflow(entry)
@@ -173,7 +180,7 @@ class GroundFlow(Process):
         return flows
 
     def infiltration(self) -> Floats:
-        return by_face(self.tallies["infiltration"], self.layout.faces)
+        return by_face(self.face_flows["infiltration"], self.layout.faces)
 
     def through_edges(self) -> list[Parts]:
         """Out of each edge's first face, with the edge in place of the face."""

@@ -8,14 +8,16 @@ from pyihm._kernels.soil.heads import Condition
 from pyihm.arrays import Floats, Mask
 from pyihm.case.sections import Section
 from pyihm.processes.atmosphere.forcing import Atmosphere
-from pyihm.processes.soil.boundaries import SoilBoundaries
+from pyihm.processes.domain import Domain
+from pyihm.processes.soil.boundaries import SoilBoundaries, pervious_faces
 from pyihm.processes.soil.conductances import Vertical
 from pyihm.processes.soil.ground import GroundFlow
 from pyihm.processes.soil.soils import Soils
 from pyihm.processes.soil.state import initial_pressure, pressure_for, soil_water, water_table
 from pyihm.processes.soil.velocities import darcy_velocity
 from pyihm.system.budget import by_face
-from pyihm.system.equations import Layout, Snapshot, Split, Store, Transfers
+from pyihm.system.contribution import Snapshot, Store, Transfers
+from pyihm.system.layout import Slots
 
 # The errors that a tolerance of 1 allows: in the water content of wet soil, and in the head of saturated cells (m).
 CONTENT_SCALE, HEAD_SCALE = 5.0, 10.0
@@ -24,41 +26,48 @@ CONTENT_SCALE, HEAD_SCALE = 5.0, 10.0
 DRY_SHARE, SCALE_PER_CONTENT = 0.04, 12.0
 # Newton's matrix gives unsaturated soil at least this capacity (1/m), so that it is finite in bone-dry cells.
 LEAST_CAPACITY = 1e-12
-# A common node is a dual node at the top cell's centre, tied to it this many times as tightly.
-COMMON_NODE_TIE = 1e4
+# A common node is a dual node at the top cell's centre, with this many times the conductance.
+COMMON_NODE_FACTOR = 1e4
 
 
 class RichardsFlow(GroundFlow):
-    """`exposed` marks the faces whose soil is open to the surface."""
+    needs = Soils, SoilBoundaries, pervious_faces, Atmosphere
+
+    @classmethod
+    def is_wanted(cls, domain: Domain) -> bool:
+        return super().is_wanted(domain) and domain.case.subsurface.model == "richards"
+
+    @classmethod
+    def unknowns(cls, domain: Domain) -> list[Slots]:
+        return [Slots("subsurface", ["pressure_head"] * domain.layers.count)]
 
     def __init__(
         self,
-        layout: Layout,
+        domain: Domain,
+        keys: Section,
         soils: Soils,
         boundaries: SoilBoundaries,
+        pervious: Mask,
         atmosphere: Atmosphere,
-        case: Section,
-        exposed: Mask,
     ) -> None:
-        super().__init__(layout, soils, boundaries, atmosphere, "surface" in case)
-        layers, keys, pervious = self.layers, case.subsurface, exposed & ("surface" in case)
-        self.cells = self._curves = soil_water(layout, layers, soils)
-        self._initial = initial_pressure(keys.initial, layers, soils, self._curves)
+        super().__init__(domain, soils, boundaries, atmosphere)
+        layers, pervious = self.layers, pervious & self.has_surface
+        self.cells = self._curves = soil_water(self.layout, self.block, layers, soils)
 
         vertical, end_elevation = Vertical(layers, soils), layers.end_places.z.copy()
         end_condition = np.where(boundaries.held_ends, Condition.HEAD, Condition.CLOSED)
         end_condition[pervious, 0] = Condition.EXCHANGE
         if keys.coupling == "common-node":
             end_elevation[pervious, 0] = layers.z[pervious, 0]
-            vertical.conductance[pervious, 0] *= COMMON_NODE_TIE
+            vertical.conductance[pervious, 0] *= COMMON_NODE_FACTOR
         self.connect(vertical, end_condition, end_elevation, soils.curve, keys.face_conductivity)
         residual = layers.volume * (soils.theta_r - 1e-9)
         self._least_water = np.where(soils.specific_storage > 0, -np.inf, residual)
         self.stores = [
             Store(
-                "subsurface",
-                self.slots,
+                self.block,
                 layers.cell_places,
+                initial_pressure(keys.initial, layers, soils, self._curves),
                 CONTENT_SCALE * layers.volume,
                 dry_share=DRY_SHARE,
                 scale_per_water=SCALE_PER_CONTENT,
@@ -77,23 +86,20 @@ class RichardsFlow(GroundFlow):
         self.fluxes |= {f"darcy_velocity_{name}": partial(self._velocity, axis) for axis, name in enumerate("xyz")}
         self.setters = {name: partial(self._set_state, name) for name in ("pressure_head", "head", "water_content")}
 
-    def correct_negative_storage(self, water: Split, transfers: Transfers) -> bool:
+    def correct_negative_storage(self, water: Floats, transfers: Transfers) -> bool:
         """No head is low enough to take rigid soil below its residual water."""
-        return not (water.columns[:, self.slots] < self._least_water).any()
+        return not (self.in_cells(water) < self._least_water).any()
 
     def water_content(self, state: Snapshot) -> Floats:
         saturation = self._curves.curves(np.ascontiguousarray(self.pressure_head(state)))[0]
         return self.soils.theta_s - (self.soils.theta_s - self.soils.theta_r) * (1 - saturation)
 
-    def _set_state(self, name: str, u: Split, values: Floats, changed: Mask) -> None:
+    def _set_state(self, name: str, u: Floats, values: Floats, changed: Mask) -> None:
         if name == "water_content":
             values = pressure_for(np.where(changed, values, self.soils.theta_s), self.layers, self.soils, self._curves)
-        np.copyto(u.columns[:, self.slots], values - self.layers.z if name == "head" else values, where=changed)
-
-    def initialise(self, u: Split) -> None:
-        u.columns[:, self.slots] = self._initial
+        np.copyto(self.in_cells(u), values - self.layers.z if name == "head" else values, where=changed)
 
     def _velocity(self, axis: int) -> Floats:
-        top, bottom = (by_face(self.tallies[name], self.layout.faces) for name in ("infiltration", "drainage"))
+        top, bottom = (by_face(self.face_flows[name], self.layout.faces) for name in ("infiltration", "drainage"))
         downward = np.column_stack([top, self.downward_flow[:, 1:-1], bottom])
         return darcy_velocity(self.layers, self.edge_flow(), downward, axis)

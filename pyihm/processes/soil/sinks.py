@@ -33,7 +33,7 @@ class CellSinks:
             coefficient=self.coefficient,
             threshold=self.threshold,
             stress_heads=np.array(stress_heads, dtype=float),
-            exposure=np.zeros(2 * soil.faces) if exposure is None else exposure,
+            exposure=np.zeros(2 * soil.layout.faces) if exposure is None else exposure,
             empty=self.outflow + empty,
             last_water=last_water,
             outflow=self.outflow,

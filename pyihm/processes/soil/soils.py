@@ -1,16 +1,15 @@
 """The soil of every cell, from the [[soil]] entries of a case."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from pyihm._kernels.soil import curves
 from pyihm._kernels.soil.storage import knots
 from pyihm.arrays import Floats
-from pyihm.case.problems import AlreadyReported, Problems, warn
+from pyihm.case.problems import AlreadyReported, warn
 from pyihm.case.sections import Section
 from pyihm.case.soil_rules import soil_parameter, warn_if_per_centimetre
 from pyihm.case.values import EVERYWHERE, Field, Places
+from pyihm.processes.domain import Domain
 
 # The kernel's Curve.
 CURVE = (
@@ -35,7 +34,8 @@ MOST_TABLES = 32
 class Soils:
     """Arrays are [face, layer]. `curve` indexes `parameters`, whose first rows have `tables`."""
 
-    def __init__(self, entries: Sequence[Section], cells: Places, problems: Problems, label: str) -> None:
+    def __init__(self, domain: Domain) -> None:
+        entries, cells, problems = domain.case.soil, domain.layers.cell_places, domain.problems
         shape = cells.x.shape
         self.theta_r, self.theta_s, self.specific_storage, self.kz = np.zeros((4, *shape))
         self.horizontal = np.zeros((*shape, 3))  # Kxx, Kxy, Kyy
@@ -50,7 +50,8 @@ class Soils:
                 owner[(entry.where or EVERYWHERE).holds(cells)] = number
                 placed.append(number)
         if len(placed) == len(entries) and (bare := np.flatnonzero(owner < 0)).size:
-            problems.add(label, f"{bare.size} cell(s) have no soil; the first is at {cells.describe(bare[0])}")
+            cause = f"{bare.size} cell(s) have no soil; the first is at {cells.describe(bare[0])}"
+            problems.add(domain.case.label("soil"), cause)
 
         rows: list[Floats] = []
         tables: dict[int, Floats] = {}
@@ -81,6 +82,8 @@ class Soils:
         if complete < 3 * len(entries) or len(placed) < len(entries) or len(problems.messages) > faults:
             raise AlreadyReported
         self._merge(np.array(rows), tables)
+        kz = domain.parameters.setdefault("ks", self.kz)  # a script may have set another; the anisotropy stays
+        self.horizontal, self.kz = self.horizontal * (kz / self.kz)[..., None], kz
 
     def _merge(self, rows: Floats, tables: dict[int, Floats]) -> None:
         """Number the curves with tables first. Soils that differ in no_change but ks or porosity share one."""
@@ -93,10 +96,6 @@ class Soils:
         number[kept] = np.arange(len(kept))
         self.curve, self.parameters = number[original[self.curve]].astype(np.int32), rows[kept]
         self.tables = np.array([tables[row] for row in twins.values()], dtype=float)
-
-    def rescale(self, kz: Floats) -> None:
-        """Take a new vertical conductivity, and keep the anisotropy."""
-        self.horizontal, self.kz = self.horizontal * (kz / self.kz)[..., None], kz
 
 
 class _Entry:

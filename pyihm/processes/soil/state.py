@@ -10,12 +10,13 @@ from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
 from pyihm.mesh.layers import Layers
 from pyihm.processes.soil.soils import Soils
-from pyihm.system.equations import Layout
+from pyihm.system.layout import Block, Layout
 
 
-def soil_water(layout: Layout, layers: Layers, soils: Soils) -> SoilWater:
+def soil_water(layout: Layout, block: Block, layers: Layers, soils: Soils) -> SoilWater:
     return SoilWater(
-        *layout,
+        layout,
+        block,
         layers=layers.count,
         parameters=soils.parameters,
         tables=soils.tables,

@@ -1,21 +1,14 @@
-"""Vectors at cell centres from the flows through their faces: v = sum of Q (face - centre) / volume.
+"""The Darcy flux at a cell's centre, from the flows through its interfaces: v = sum of Q (midpoint - centre) / volume.
 
 This is exact for a uniform flow.
 """
 
 import numpy as np
 
-from pyihm.arrays import Floats, Integers, sum_by
+from pyihm.arrays import Floats
 from pyihm.mesh.layers import Layers
-from pyihm.mesh.plan import PlanMesh
 
 BATCH = 10_000  # cells at a time; all together would set the peak of a run's memory
-
-
-def discharge(mesh: PlanMesh, ends: Integers, flow: Floats, to_midpoint: Floats) -> Floats:
-    """[face], m2/s: one component, given that of each connection's `to_midpoint` [connection, end]."""
-    leaving = sum_by(ends[:, 0], flow * to_midpoint[:, 0], mesh.faces)
-    return (leaving - sum_by(ends[:, 1] + 1, flow * to_midpoint[:, 1], mesh.faces + 1)[1:]) / mesh.area
 
 
 def darcy_velocity(layers: Layers, edge_flow: Floats, downward_flow: Floats, axis: int) -> Floats:

@@ -1,7 +1,5 @@
 """Water let onto the field, or into channels, at a point or along a line."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from pyihm._kernels.structures.gate import Gate
@@ -9,12 +7,12 @@ from pyihm.arrays import Floats, Integers
 from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
 from pyihm.mesh.terrain import Terrain
+from pyihm.processes.channels.flow import ChannelFlow
+from pyihm.processes.domain import Domain
+from pyihm.processes.process import Process
 from pyihm.processes.valves import valve
 from pyihm.system.budget import Flow, Parts
-from pyihm.system.equations import Input, Layout, Process, Split
-
-if TYPE_CHECKING:
-    from pyihm.processes.channels.flow import ChannelFlow
+from pyihm.system.contribution import Input
 
 
 def _faces_along(terrain: Terrain, line: Floats) -> tuple[Integers, Floats]:
@@ -33,7 +31,7 @@ def _faces_along(terrain: Terrain, line: Floats) -> tuple[Integers, Floats]:
     return faces[covered > 0], covered[covered > 0]
 
 
-def _segments_at(channels: "ChannelFlow", keys: Section) -> Integers:
+def _segments_at(channels: ChannelFlow, keys: Section) -> Integers:
     """The segment nearest to a point; or for a line, that nearest to it in each channel that it meets."""
     import shapely
 
@@ -52,43 +50,38 @@ def _segments_at(channels: "ChannelFlow", keys: Section) -> Integers:
 
 
 class Inflow(Process):
-    """An [[inflow]] of the case."""
+    table, one_for_each, has_outflow, uses = "inflow", True, True, (ChannelFlow,)
 
-    def __init__(self, layout: Layout, terrain: Terrain, channels: "ChannelFlow | None", keys: Section) -> None:
+    def __init__(self, domain: Domain, keys: Section, channels: ChannelFlow | None) -> None:
         super().__init__()
-        self._gate, self._into_channel, name = keys.gate, keys.into == "channel", keys.known_as
+        terrain, block, name, self._gate = domain.terrain, domain.block(keys.into), keys.known_as, keys.gate
         if ("at" in keys) == ("line" in keys):
             raise keys.fault("", "give either `at` or `line`")
-        network_at = channels.first_unknown if channels else layout.faces * layout.height
         try:
-            if channels and self._into_channel:
-                segments = _segments_at(channels, keys)
-                self._unknown, weight = network_at + segments, np.ones(len(segments))
-                places, self._bed = channels.network.places[segments], channels.network.bed[segments]
+            if channels and keys.into == "channel":
+                fed = _segments_at(channels, keys)
+                weight, places, self._bed = np.ones(len(fed)), channels.network.places[fed], channels.network.bed[fed]
             else:
-                faces, weight = (
-                    (np.array([terrain.mesh.locate(keys.at)]), np.ones(1))
-                    if keys.at
-                    else _faces_along(terrain, keys.line)
-                )
-                self._unknown, places = faces * layout.height, terrain.face_places[faces]
-                self._bed = terrain.at_faces[faces]
+                if keys.at:
+                    fed, weight = np.array([terrain.mesh.locate(keys.at)]), np.ones(1)
+                else:
+                    fed, weight = _faces_along(terrain, keys.line)
+                places, self._bed = terrain.face_places[fed], terrain.at_faces[fed]
         except BadValue as error:
             raise keys.fault("at" if keys.at else "line", str(error)) from None
         self._share, self._outflow = weight / weight.sum(), np.zeros(len(weight))
-        self._valve, self._columns = valve(keys, places), layout.faces * layout.height
+        self._valve, self._unknown = valve(keys, places), block.index(fed)
         self._supply = Input(self._gate.level if self._gate else keys.rate, places[:1], adds=not self._gate)
         self.inputs = {f"{name}.open": self._valve}
         self.inputs[f"{name}.supply_level" if self._gate else f"{name}.added_inflow"] = self._supply
         self.flows = [Flow("outflow", name, Parts(self._outflow))]
-        if not self._into_channel:
-            self.tallies = {"runoff": [Parts(self._outflow, face=self._unknown // layout.height)]}
+        if keys.into == "surface":
+            self.face_flows = {"runoff": [Parts(self._outflow, face=fed)]}
         if self._gate:
             self._orifice, self._head, self._middle = np.zeros((3, len(weight)))
             self.terms = [
                 Gate(
-                    *layout,
-                    network_at=network_at,
+                    domain.layout,
                     unknown=self._unknown,
                     orifice=self._orifice,
                     head=self._head,
@@ -97,7 +90,7 @@ class Inflow(Process):
                 )
             ]
 
-    def force(self, time: float, source: Split) -> None:
+    def force(self, time: float, source: Floats) -> None:
         supply, share = self._supply.compact(time), self._share * self._valve.compact(time)
         if self._gate:
             self._head[:] = supply - self._bed
@@ -105,7 +98,4 @@ class Inflow(Process):
             self._orifice[:], self._middle[:] = self._gate.coefficient * self._gate.width * share * wet, wet / 2
             return
         self._outflow[:] = -supply * share
-        if self._into_channel:
-            source.tail[self._unknown - self._columns] -= self._outflow
-        else:
-            source.columns.reshape(-1)[self._unknown] -= self._outflow
+        source[self._unknown] -= self._outflow

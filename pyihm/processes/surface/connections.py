@@ -1,15 +1,13 @@
 """The connections that overland water takes: edges, spills and open boundaries."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from pyihm._kernels.surface.overland import Law
 from pyihm.arrays import Floats, Integers, dot
-from pyihm.case.sections import Section
+from pyihm.case.problems import warn
 from pyihm.mesh.needles import Widening
-from pyihm.mesh.terrain import Terrain
-from pyihm.processes.boundaries import Patch
+from pyihm.processes.boundaries import Patch, select_patches
+from pyihm.processes.domain import Domain
 from pyihm.processes.surface.spills import find_spills
 
 # The kernel's Connection.
@@ -41,16 +39,15 @@ THINNER_NEEDLES = 3.0
 class Connections:
     """Those between two faces come first: the inner edges, then the spills."""
 
-    def __init__(
-        self, terrain: Terrain, surface: Section, patches: Sequence[Patch], manning: Floats | None, channels: Integers
-    ) -> None:
-        """`manning` [face] replaces the case's n1. No water crosses the edges of `channels`: it falls in."""
-        self.terrain, self.mesh = terrain, terrain.mesh
-        mesh = self.mesh
-        places = terrain.face_places
+    def __init__(self, domain: Domain) -> None:
+        self.terrain, self.mesh = terrain, mesh = domain.terrain, domain.mesh
+        surface, places = domain.case.surface, terrain.face_places
+        outer = terrain.edge_places(mesh.outer_edges)
+        self.patches = patches = select_patches(domain.case.boundary, "overland", outer, domain.problems)
         self.manning = np.array([field.at(places) for field in surface.manning])[[0, -1]]
-        if manning is not None:
-            self.manning = self.manning / self.manning[0] * manning
+        if "manning" in domain.parameters:  # it replaces the case's n1
+            self.manning = self.manning / self.manning[0] * domain.parameters["manning"]
+        domain.parameters.setdefault("manning", self.manning[0])
         self.angle = np.radians(surface.angle.at(places))
         edges = self._edge_geometry()
         law, patch_of = np.full(mesh.edges, int(Law.EDGE)), np.full(mesh.edges, -1)
@@ -64,10 +61,16 @@ class Connections:
             by_level = np.flatnonzero((law == Law.EDGE) | (law == Law.DEPTH))
             edges[by_level] = self._widened(edges, by_level, terrain.widening)
         drains = (law == Law.CRITICAL_DEPTH) | ((law == Law.NORMAL_DEPTH) & (edges["bed_across"] > 0))
-        edges["conveyance"][channels] = 0.0
-        spills, self.pits = find_spills(terrain, edges["bed_across"], drains, channels)
-        face, target, outlet, highest = np.array([spill[:4] for spill in spills], dtype=np.intp).reshape(-1, 4).T
-        ground, distance = np.array([spill[4:] for spill in spills]).reshape(-1, 2).T
+        channels = domain.network.edges if domain.network else np.empty(0, dtype=np.intp)
+        edges["conveyance"][channels] = 0.0  # no water crosses them: it falls in
+        spills, pits = find_spills(terrain, edges["bed_across"], drains, channels)
+        if len(channels) and len(pits):
+            cause = f"{len(pits)} face(s) are pits or flats, where water will pond"
+            warn(domain.case.label("mesh"), f"{cause}; one is at {places.describe(pits[0])}")
+        face, target, outlet, highest = (
+            np.array([(s.face, s.target, s.outlet, s.highest) for s in spills], dtype=np.intp).reshape(-1, 4).T
+        )
+        ground, distance = np.array([(s.ground, s.distance) for s in spills]).reshape(-1, 2).T
 
         extra = np.zeros(len(spills), CONNECTION)
         extra["conveyance"][:, 0] = np.sqrt(mesh.area[face] / self.manning[:, face].prod(axis=0))

@@ -1,43 +1,55 @@
 """Overland flow: dh/dt + div(q) = rain - infiltration, with q from Manning's law."""
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
 from pyihm._kernels.surface.gradients import SurfaceGradients
 from pyihm._kernels.surface.overland import Overland
-from pyihm.arrays import Floats, Integers, Mask, group_by
-from pyihm.case.problems import BadValue
+from pyihm.arrays import Floats, Integers, Mask, group_by, sum_by
 from pyihm.case.sections import Section
+from pyihm.mesh.plan import PlanMesh
 from pyihm.processes.boundaries import Patch
-from pyihm.processes.soil.velocities import discharge
+from pyihm.processes.domain import Domain
+from pyihm.processes.process import Process
+from pyihm.processes.soil.boundaries import pervious_faces
 from pyihm.processes.surface.connections import Connections
 from pyihm.system.budget import Flow, Parts
-from pyihm.system.equations import Layout, Process, Snapshot, Split, Store, Transfers
+from pyihm.system.contribution import Transfers
+from pyihm.system.layout import Slots
 
-# The error in depth that a tolerance of 1 allows: this many metres, plus a multiple of the depth.
-DEPTH_SCALE, SCALE_PER_DEPTH = 0.03, 10.0
+# The error in depth that a tolerance of 1 allows on dry ground (m).
+DEPTH_SCALE = 0.03
+SURFACE_CELL_COST = 3  # in soil cells
 
 
 class OverlandFlow(Process):
-    """Slot 0 of every column. `pervious` marks the faces that exchange water with the soil below."""
+    """Its depth is slot 0 of every column."""
 
-    def __init__(
-        self, layout: Layout, connections: Connections, surface: Section, patches: Sequence[Patch], pervious: Mask
-    ) -> None:
+    table, needs = "surface", (Connections, pervious_faces)
+
+    @classmethod
+    def unknowns(cls, domain: Domain) -> list[Slots]:
+        spills = domain.shared(Connections).pairs[domain.mesh.inner_edges :]
+        return [Slots("surface", ["water_depth"], SURFACE_CELL_COST, spills)]
+
+    def __init__(self, domain: Domain, keys: Section, connections: Connections, pervious: Mask) -> None:
         super().__init__()
-        terrain, mesh = connections.terrain, connections.mesh
-        self.connections, self._pervious, self._layout = connections, pervious, layout
-        self._initial_depth = surface.initial_depth.at(terrain.face_places)
+        terrain, mesh, places = domain.terrain, domain.mesh, domain.terrain.face_places
+        self.connections, self._pervious = connections, pervious
+        self._layout, self.block = domain.layout, domain.block("surface")
+        self.add_depth_store(self._layout, self.block, places, mesh.area, DEPTH_SCALE, keys.initial_depth.at(places))
+        self.add_depth_variable("water_depth", self.block)
+        self.fluxes = {f"discharge_{name}": partial(self._discharge, axis) for axis, name in enumerate("xy")}
+
         inner, own = mesh.edge_faces[: mesh.inner_edges], np.arange(mesh.faces)
         neighbour_start, entries = group_by(np.concatenate([own, inner.ravel()]), mesh.faces)
         gradients = SurfaceGradients(
-            *layout,
-            diffusive=surface.wave == "diffusive",
+            self._layout,
+            diffusive=keys.wave == "diffusive",
             area=mesh.area,
             ground=terrain.at_faces - terrain.datum,
-            depression=surface.depression_storage.at(terrain.face_places),
+            depression=keys.depression_storage.at(places),
             stencil_start=terrain.stencil.start,
             stencil_face=terrain.stencil.other,
             stencil_weight=terrain.stencil.weight,
@@ -47,31 +59,26 @@ class OverlandFlow(Process):
         )
         self.flow, self._outer_depth = np.zeros((2, len(connections.law)))
         side_start, sides = group_by(connections.ends.ravel(), mesh.faces)
-        self.terms = [
+        overland = Overland(
             gradients,
-            Overland(
-                gradients,
-                law=connections.law,
-                ends=connections.ends,
-                highest=connections.highest,
-                geometry=connections.geometry.view(float),
-                outer_depth=self._outer_depth,
-                side_start=side_start,
-                sides=sides,
-                flow=self.flow,
-            ),
-        ]
-        scale = DEPTH_SCALE * mesh.area[:, None]
-        self.stores = [
-            Store("surface", slice(0, 1), terrain.face_places, scale, 1.0, SCALE_PER_DEPTH, never_negative=True)
-        ]
-        self.variables = {"water_depth": self._depth}
-        self.fluxes = {f"discharge_{name}": partial(self._discharge, axis) for axis, name in enumerate("xy")}
+            law=connections.law,
+            ends=connections.ends,
+            highest=connections.highest,
+            geometry=connections.geometry.view(float),
+            outer_depth=self._outer_depth,
+            side_start=side_start,
+            sides=sides,
+            flow=self.flow,
+        )
+        self.terms += [gradients, overland]
+        self._add_boundaries()
 
+    def _add_boundaries(self) -> None:
+        connections, mesh = self.connections, self.connections.mesh
         self._depths: list[tuple[Patch, Integers]] = []
         self._inflows: list[tuple[Patch, Integers]] = []
         self.edge_inflow = np.zeros(mesh.edges)
-        for number, patch in enumerate(patches):
+        for number, patch in enumerate(connections.patches):
             if patch.type == "inflow":
                 edges = mesh.outer_edges[patch.chosen]
                 self._inflows.append((patch, edges))
@@ -84,43 +91,31 @@ class OverlandFlow(Process):
             self.inputs |= patch.inputs
         leaving = np.arange(len(connections.pairs), len(connections.law))
         supplied = [Parts(self.edge_inflow, edges, -1.0, mesh.edge_faces[edges, 0]) for _, edges in self._inflows]
-        self.tallies = {"runoff": [Parts(self.flow, leaving, face=connections.ends[leaving, 0]), *supplied]}
-        self.setters = {"water_depth": self._set_depth}
-
-    def _depth(self, state: Snapshot) -> Floats:
-        return self._layout.split(state.u).columns[:, 0]
-
-    def _set_depth(self, u: Split, depth: Floats, changed: Mask) -> None:
-        if (depth[changed] < 0).any():
-            raise BadValue(f"must be at least 0; got {depth.min():g}")
-        u.columns[changed, 0] = depth[changed]
+        self.face_flows = {"runoff": [Parts(self.flow, leaving, face=connections.ends[leaving, 0]), *supplied]}
 
     def _discharge(self, axis: int) -> Floats:
         connections, mesh = self.connections, self.connections.mesh
-        along_connections = discharge(mesh, connections.ends, self.flow, connections.geometry["to_midpoint"][..., axis])
-        return along_connections + discharge(mesh, mesh.edge_faces, -self.edge_inflow, mesh.to_midpoint[..., axis])
+        computed = _discharge(mesh, connections.ends, self.flow, connections.geometry["to_midpoint"][..., axis])
+        return computed + _discharge(mesh, mesh.edge_faces, -self.edge_inflow, mesh.to_midpoint[..., axis])
 
-    def initialise(self, u: Split) -> None:
-        u.columns[:, 0] = self._initial_depth
-
-    def force(self, time: float, source: Split) -> None:
+    def force(self, time: float, source: Floats) -> None:
         mesh = self.connections.mesh
         for patch, rows in self._depths:
             self._outer_depth[rows] = patch.value_at(time)
         for patch, edges in self._inflows:
             self.edge_inflow[edges] = patch.value_at(time) * mesh.length[edges] / mesh.length[edges].sum()
-            np.add.at(source.columns[:, 0], mesh.edge_faces[edges, 0], self.edge_inflow[edges])
+            np.add.at(source, self.block.index(mesh.edge_faces[edges, 0]), self.edge_inflow[edges])
 
-    def correct_negative_storage(self, water: Split, transfers: Transfers) -> bool:
-        """Extrapolation takes a drying face below zero. It is taken back from where the water went: the soil below,
-        the air, or else the other wet faces."""
-        surface = water.columns[:, 0]
+    def correct_negative_storage(self, water: Floats, transfers: Transfers) -> bool:
+        """The water went to the soil below, to the air, or else to the other wet faces."""
+        columns = self._layout.columns(water)
+        surface = columns[:, 0]
         if surface.min() >= 0:
             return True
         if self._pervious.any():
             deficit = np.clip(surface, -np.maximum(transfers.infiltrated, 0.0), 0.0) * self._pervious
             surface -= deficit
-            water.columns[:, 1] += deficit
+            columns[:, 1] += deficit
             transfers.infiltrated[:] += deficit
         deficit = np.clip(surface, -np.maximum(transfers.evaporated, 0.0), 0.0)
         surface -= deficit
@@ -128,11 +123,17 @@ class OverlandFlow(Process):
         return fill_from_others(surface)
 
 
+def _discharge(mesh: PlanMesh, ends: Integers, flow: Floats, to_midpoint: Floats) -> Floats:
+    """[face], m2/s: one component of sum of Q (midpoint - centre) / area, which is exact for a uniform flow."""
+    leaving = sum_by(ends[:, 0], flow * to_midpoint[:, 0], mesh.faces)
+    return (leaving - sum_by(ends[:, 1] + 1, flow * to_midpoint[:, 1], mesh.faces + 1)[1:]) / mesh.area
+
+
 def fill_from_others(water: Floats) -> bool:
     """Make good the negative entries from the others, in proportion; unless that would take over a tenth."""
-    owed, held = -np.minimum(water, 0.0).sum(), np.maximum(water, 0.0).sum()
-    if owed > 0.1 * held:
+    deficit, held = -np.minimum(water, 0.0).sum(), np.maximum(water, 0.0).sum()
+    if deficit > 0.1 * held:
         return False
-    if owed > 0:
-        water[:] = np.maximum(water, 0.0) * (1 - owed / held)
+    if deficit > 0:
+        water[:] = np.maximum(water, 0.0) * (1 - deficit / held)
     return True

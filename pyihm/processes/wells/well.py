@@ -9,11 +9,13 @@ from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
 from pyihm.mesh.plan import PlanMesh
 from pyihm.mesh.terrain import Terrain
+from pyihm.processes.domain import Domain
+from pyihm.processes.process import Process
 from pyihm.processes.soil.conductances import apply_tensor
 from pyihm.processes.soil.ground import GroundFlow
 from pyihm.processes.soil.sinks import CellSinks
 from pyihm.system.budget import Flow, Parts
-from pyihm.system.equations import Input, Layout, Process, Split
+from pyihm.system.contribution import Input
 
 # Peaceman: a cell with a well at its centre has the head found at this share of its width from the well.
 # It serves only at the boundary; elsewhere the mesh itself is asked.
@@ -28,7 +30,9 @@ CONE_RINGS, MOST_CONE_RINGS = 2, 16
 class Well(Process):
     """Thiem's radial flow joins the well to each cell that its screen touches."""
 
-    def __init__(self, layout: Layout, ground: GroundFlow, keys: Section) -> None:
+    table, one_for_each, has_outflow, needs = "well", True, True, (GroundFlow,)
+
+    def __init__(self, domain: Domain, keys: Section, ground: GroundFlow) -> None:
         super().__init__()
         layers = ground.layers
         try:
@@ -61,8 +65,8 @@ class Well(Process):
             self._rate, outflow = np.zeros(1), np.zeros(len(face))
             self.terms = [
                 Pump(
-                    *layout,
-                    slot=face * layout.height + ground.slots.start + layer,
+                    domain.layout,
+                    unknown=ground.unknown_of(face, layer),
                     share=conductance / conductance.sum(),
                     dry_pressure=foot - self._z,
                     length=length,
@@ -72,7 +76,7 @@ class Well(Process):
             ]
         self.flows = [Flow("outflow", keys.known_as, Parts(outflow))]
 
-    def force(self, time: float, source: Split) -> None:
+    def force(self, time: float, source: Floats) -> None:
         value = self._value.at(time)[0]
         if self._screen is None:
             self._rate[0] = value

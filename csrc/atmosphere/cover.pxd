@@ -1,0 +1,28 @@
+# A store above the ground. See cover.pyx.
+
+from pyihm._kernels.arrays cimport index
+from pyihm._kernels.hooks cimport TermWithHooks
+
+
+cdef class Cover(TermWithHooks):
+    cdef index first  # the depth on a face is u[first + face]
+    cdef const double* area  # [face], m2
+    # [face], m3/s; a subclass sets them from the forcing
+    cdef double* catch  # the caller adds it to the sources
+    cdef double* demand  # potential evaporation
+    # [value or change, face]. The second row is the change in the Jacobian-vector product under way.
+    cdef double* exposure  # 1 - c, by which later terms scale the demand on what lies under the store
+    cdef const double* passing  # m3/s that reaches the ground otherwise
+    cdef double* landing  # m3/s: the same, plus the release
+    # [face], at the state last evaluated
+    cdef double* evaporation  # m3/s
+    cdef double* release_slope  # by the depth, m2/s
+    cdef double* covered_slope  # of c, 1/m
+
+    # For `presolve`; a subclass sets them
+    cdef bint is_snow
+    cdef const double* limit  # [face]: the potential melt in m3/s, or the canopy's capacity in m
+    cdef double covering_snow, drip_time
+
+    # Write the release (m3/s) to the first row of `landing`, and fill `exposure` and the last three arrays.
+    cdef void find_losses(self, const double* depth) noexcept nogil

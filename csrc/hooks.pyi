@@ -1,0 +1,3 @@
+from pyihm._kernels.term import Term
+
+class TermWithHooks(Term): ...

@@ -1,0 +1,38 @@
+"""From a case to its mesh, and the channels on it."""
+
+from typing import TYPE_CHECKING, Any
+
+from pyihm.case.problems import Problems
+from pyihm.case.sections import Section
+from pyihm.mesh.build import build_terrain
+from pyihm.mesh.terrain import Terrain
+
+if TYPE_CHECKING:  # it needs shapely, which is slow to load
+    from pyihm.mesh.network import Network
+
+
+def mesh_case(case: Section, problems: Problems) -> tuple[Terrain, "Network | None"]:
+    """Triangles that we make follow the outlines of soils and vegetation and the channels, with a node at each well."""
+    outlines: list[Any] = []
+    wells: list[Any] = []
+    for entry in (*case.soil, *case.vegetation):
+        with problems.gather():
+            if entry.where and entry.where.polygon:
+                outlines.append(entry.where.polygon.boundary)
+    for well in case.well:
+        with problems.gather():
+            wells.append(well.at)
+    streams = [line for channel in case.channel for line in channel.lines or []]
+    terrain = build_terrain(case.mesh, outlines, wells, streams)
+    for well in case.well:
+        with problems.gather(well.label("at")):
+            terrain.mesh.locate(well.at)
+    if not case.channel:
+        return terrain, None
+
+    from pyihm.mesh.network import Network
+
+    if not streams:
+        raise case.channel[0].fault("lines", "is required, unless mesh.outlet delineates the streams")
+    outlets = [keys for keys in case.boundary if keys.on == "channel" and keys.type != "inflow"]
+    return terrain, Network(terrain, case.channel, streams, outlets)

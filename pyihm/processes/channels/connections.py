@@ -1,0 +1,109 @@
+"""The connections of channel segments: to each other, to the land and the soil on either bank, and to outlets."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pyihm._kernels.channels.channel import Law
+from pyihm.arrays import Floats, Integers, dot
+from pyihm.case.sections import Section
+from pyihm.processes.boundaries import Patch
+from pyihm.processes.soil.conductances import apply_tensor
+from pyihm.processes.soil.ground import GroundFlow
+from pyihm.system.layout import Block
+
+if TYPE_CHECKING:  # it needs shapely, which is slow to load
+    from pyihm.mesh.network import Network
+
+# A row for each connection: the kernel's Shape, with what it joins and, for gauges, the point that it leads `to`.
+SHAPE = ("factor", "level", "foot", "height")
+CONNECTION = np.dtype(
+    [
+        *((name, float) for name in SHAPE),
+        *((name, np.intp) for name in ("law", "own", "other", "cell")),
+        ("to", float, 2),
+    ]
+)
+SIDEWAYS = (Law.WEIR, Law.INTAKE, Law.BANK)
+OUTLETS = {"depth": Law.DEPTH, "normal-depth": Law.NORMAL_DEPTH, "critical-depth": Law.CRITICAL_DEPTH}
+
+
+def _rows(law: Law, own: Integers, **columns: Floats | Integers | float) -> np.ndarray:
+    rows = np.zeros(len(own), CONNECTION)
+    rows["law"], rows["own"], rows["other"] = law, own, -1
+    for name, values in columns.items():
+        rows[name] = values
+    return rows
+
+
+def reaches(network: "Network", segments: Block) -> np.ndarray:
+    own, other = network.links.T
+    factor, level = 2 / (network.length[own] + network.length[other]), network.bed[other] - network.terrain.datum
+    return _rows(Law.REACH, own, other=segments.index(other), factor=factor, level=level, to=network.midpoint[other])
+
+
+def weirs(network: "Network", keys: Section, surface: Block) -> np.ndarray:
+    """The crest is the face's own ground, so that no water is trapped behind a bank that the mesh invents."""
+    terrain, (own, face) = network.terrain, network.banks
+    crest = np.maximum((terrain.at_faces + keys.depression_storage.at(terrain.face_places))[face], network.bed[own])
+    return _rows(
+        Law.WEIR,
+        own,
+        other=surface.index(face),
+        factor=(network.value("weir_coefficient") * network.length)[own],
+        level=terrain.at_faces[face] - terrain.datum,
+        foot=crest - terrain.datum,
+        to=terrain.mesh.centre[face],
+    )
+
+
+def furrow_intakes(network: "Network", infiltrated: Block) -> np.ndarray:
+    mesh, (own, face) = network.terrain.mesh, network.banks
+    length = (network.length / np.bincount(own))[own]
+    spacing = mesh.area[face] / np.bincount(face, length)[face]
+    other = infiltrated.index(face)
+    return _rows(Law.INTAKE, own, other=other, cell=face, factor=length, height=spacing, to=mesh.centre[face])
+
+
+def banks(network: "Network", ground: GroundFlow) -> np.ndarray:
+    """Each bank touches the layers above the bed; the lowest of them also has half of the bed."""
+    layers, mesh, datum = ground.layers, ground.layers.mesh, network.terrain.datum
+    segment, faces = network.banks
+    # Layers follow the ground, so the bed lies as far below the face's ground as it does below the banks.
+    bed_depth = np.minimum(network.bank[segment], layers.soil_depth[faces])
+    interface = np.outer(layers.soil_depth[faces], layers.interface)
+    contact = np.minimum(interface[:, 1:], bed_depth[:, None]) - interface[:, :-1]
+    row, layer = np.nonzero(contact > 1e-9)
+    own, face, height, edge = segment[row], faces[row], contact[row, layer], network.edges[segment[row]]
+    lowest = np.append(np.diff(row) > 0, True)
+    wetted = height + lowest * network.value("width")[own] / 2
+    distance = np.abs(dot(mesh.midpoint[edge] - mesh.centre[face], mesh.normal[edge]))
+    across = dot(apply_tensor(ground.soils.horizontal[face, layer], mesh.normal[edge]), mesh.normal[edge])
+    resistance = distance / (across * (layers.soil_depth[face] if ground.lumped else wetted))
+    resistance += 1 / (network.value("leakance", np.inf)[own] * wetted)
+    foot = np.maximum(network.bed[own] + bed_depth[row] - interface[row, layer] - height, network.bed[own])
+    foot = np.maximum(foot, layers.z[face, layer] - layers.thickness[face, layer] / 2)
+    foot = np.maximum(foot, network.terrain.at_faces[face] - network.value("drain_depth", np.inf)[own])
+    return _rows(
+        Law.BANK,
+        own,
+        other=ground.unknown_of(face, layer),
+        cell=face * layers.count + layer,
+        factor=network.length[own] / resistance,
+        level=layers.z[face, layer] - datum,
+        foot=foot - datum,
+        height=height,
+        to=mesh.centre[face],
+    )
+
+
+def outlets(network: "Network", patch: Patch) -> np.ndarray:
+    own = network.end_segment[patch.chosen]
+    slope, factor = network.end_slope[patch.chosen], 2 / network.length[own]
+    level = network.bed[own] - slope / factor - network.terrain.datum
+    if patch.type == "normal-depth":
+        factor = slope if patch.keys.slope is None else patch.keys.slope.at(patch.places)
+        if factor.min() <= 0:
+            raise patch.keys.fault("slope", "is required, as the bed does not fall towards this end of the channel")
+    beyond = network.midpoint[own] + 1.001 * (network.end_point[patch.chosen] - network.midpoint[own])
+    return _rows(OUTLETS[patch.type], own, factor=factor, level=level, to=beyond)
