@@ -11,6 +11,11 @@ Integers: TypeAlias = NDArray[np.signedinteger[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 
 
+def first_true(mask: Mask) -> int | None:
+    """The flat index of the first entry that is set."""
+    return int(mask.argmax()) if mask.any() else None
+
+
 def starts_of(counts: Integers) -> Integers:
     """Where each list begins in flat storage, followed by the total."""
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.intp)

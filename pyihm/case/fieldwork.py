@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pyihm.arrays import Floats
+from pyihm.arrays import Floats, first_true
 from pyihm.case import shapes, units
 from pyihm.case.kinds import PLAN, Context, Kind, field, in_si, is_list, only_keys, quantity
 from pyihm.case.problems import BadValue
@@ -24,7 +24,7 @@ def _survey_points(raw: Any, context: Context) -> Floats:
     if "x" not in table or "y" not in table:
         raise BadValue(f"{table.path} needs the columns x, y and z")
     points = np.column_stack([table.numbers(name) for name in "xyz"])
-    for row in np.flatnonzero(marks_no_data(points[:, 2]))[:1]:
+    if (row := first_true(marks_no_data(points[:, 2]))) is not None:
         raise table.fault(row, f"{points[row, 2]:g} marks missing data; remove the row")
     return points
 
@@ -36,7 +36,7 @@ def _surveyed(raw: Any, context: Context) -> Field:
 
     only_keys(raw, ("points", "unit"))
     points = np.unique(in_si(_survey_points(raw, context), raw, units.LENGTH), axis=0)
-    for row in np.flatnonzero(~np.diff(points[:, :2], axis=0).any(axis=1))[:1]:
+    if (row := first_true(np.hypot(*np.diff(points[:, :2], axis=0).T) == 0)) is not None:
         raise BadValue(f"the point ({points[row, 0]:.10g}, {points[row, 1]:.10g}) has two elevations")
     origin, z = points[:, :2].mean(axis=0), points[:, 2]
     plan = points[:, :2] - origin

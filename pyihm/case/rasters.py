@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pyihm.arrays import Floats, Mask
+from pyihm.arrays import Floats, Mask, first_true
 from pyihm.case.problems import BadValue
 from pyihm.case.tables import NO_DATA
 from pyihm.case.text import COMMENT, read_bytes, read_text
@@ -113,7 +113,7 @@ def _read_esri_ascii(path: Path) -> Raster:
     # Writers round a single-precision no-data value differently in the header and in the body.
     nodata = header.get("nodata_value", -9999.0)
     values[np.isclose(values, nodata, rtol=1e-5 if abs(nodata) > 1e9 else 0, atol=0) | np.isinf(values)] = np.nan
-    for at in np.flatnonzero(_undeclared_gaps(values))[:1]:
+    if (at := first_true(_undeclared_gaps(values))) is not None:
         line = list(rows)[np.searchsorted(np.cumsum(widths), at, side="right")]
         raise BadValue(f"{path}, line {line}: {values[at]:g} looks like missing data; give it as NODATA_value")
     return Raster(values.reshape(int(shape[0]), -1)[::-1], west, south, dx, dy)
@@ -130,8 +130,8 @@ def _read_with_rasterio(path: Path) -> Raster:
             grid, crs = source.transform, source.crs
     except rasterio.errors.RasterioError as error:
         raise BadValue(f"cannot read {path}: {error}") from None
-    for value in values[_undeclared_gaps(values) & np.isfinite(values)][:1]:
-        raise BadValue(f"{path}: {value:g} looks like missing data; give it as the raster's no-data value")
+    if (marks := values[_undeclared_gaps(values) & np.isfinite(values)]).size:
+        raise BadValue(f"{path}: {marks[0]:g} looks like missing data; give it as the raster's no-data value")
     if crs and crs.is_geographic:
         raise BadValue(f"{path} is in degrees; project it to a coordinate system in metres")
     if grid.b or grid.d or grid.a <= 0:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pyihm.arrays import Floats, Integers
+from pyihm.arrays import Floats, Integers, first_true
 from pyihm.case import shapes, units
 from pyihm.case.kinds import (
     SPACE,
@@ -46,9 +46,9 @@ def _file_record(raw: Any, context: Context, dimension: Dimension, bounds: Bound
     table = context.table(raw.get("file"), column)
     times, numbers = table.times(context.start), table.numbers(column)
     values = in_si(numbers, raw, dimension)
-    for row in np.flatnonzero(marks_no_data(numbers))[:1]:
+    if (row := first_true(marks_no_data(numbers))) is not None:
         raise table.fault(row, f"{numbers[row]:g} marks missing data; fill the gap")
-    for row in np.flatnonzero(~bounds.admits(values))[:1]:
+    if (row := first_true(~bounds.admits(values))) is not None:
         raise table.fault(row, f"the value {bounds.complain(numbers[row])}")
     if times[0] > 0:
         serial = "; if these are a spreadsheet's day numbers, format them as dates" * bool(1e4 < times[0] < 6e4)
@@ -60,9 +60,9 @@ def _file_record(raw: Any, context: Context, dimension: Dimension, bounds: Bound
             raise BadValue(f"{short}; add a row at the end time")
         context.warn_once(f"{short}; its last value, 0, is held")
     usual = np.median(gaps) if len(gaps) >= 5 else np.inf
-    if np.mean(np.isclose(gaps, usual)) > 0.75 if len(gaps) else False:
-        for row in np.flatnonzero((gaps > 1.5 * usual) & (times[1:] > 0) & (times[:-1] < context.end))[:1]:
-            context.warn_once(str(table.fault(row + 1, f"a gap of {gaps[row]:g} s in a record of every {usual:g} s")))
+    regular = len(gaps) > 0 and np.mean(np.isclose(gaps, usual)) > 0.75
+    if regular and (row := first_true((gaps > 1.5 * usual) & (times[1:] > 0) & (times[:-1] < context.end))) is not None:
+        context.warn_once(str(table.fault(row + 1, f"a gap of {gaps[row]:g} s in a record of every {usual:g} s")))
     return times, values
 
 
@@ -126,7 +126,8 @@ def _netcdf_record(raw: Any, context: Context, dimension: Dimension, bounds: Bou
     if times[0] > 0 or times[-1] + np.diff(times[-2:]).sum() < context.end * (1 - 1e-12):
         raise BadValue(f"{path} runs from {times[0]:g} to {times[-1]:g} s, and the run from 0 to {context.end:g} s")
     active = ~np.isnan(values).all(axis=0)  # a grid may be masked beyond the land
-    for row, site in np.argwhere(~bounds.admits(values) & (active | ~active.any()))[:1]:
+    if len(bad := np.argwhere(~bounds.admits(values) & (active | ~active.any()))):
+        row, site = bad[0]
         raise BadValue(f"{path}: '{name}' at {times[row]:g} s {bounds.complain(values[row, site])}")
     return times, values[:, active], sites[active]
 

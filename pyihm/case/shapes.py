@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pyihm.arrays import Floats
+from pyihm.arrays import Floats, first_true
 from pyihm.case.problems import BadValue, suggest
 from pyihm.case.text import read_bytes, read_text
 
@@ -21,7 +21,7 @@ def coordinates(raw: object, least: int = 1, widths: tuple[int, ...] = (2,)) -> 
         points = np.empty(0)
     if points.ndim != 2 or points.shape[1] not in widths or len(points) < least:
         raise BadValue(f"expected a list of at least {least} [x, y] pair(s), in metres")
-    for row in np.flatnonzero(~np.isfinite(points).all(axis=1))[:1]:
+    if (row := first_true(~np.isfinite(points).all(axis=1))) is not None:
         raise BadValue(f"point {row} is not finite")
     return points
 

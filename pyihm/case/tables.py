@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pyihm.arrays import Floats, Integers, Mask
+from pyihm.arrays import Floats, Integers, Mask, first_true
 from pyihm.case.dates import BadDate, is_date, seconds_since
 from pyihm.case.problems import BadValue, suggest
 from pyihm.case.text import COMMENT, read_text
@@ -78,7 +78,7 @@ class Table:
                 values = np.fromiter(map(float, cells), float, len(cells))
         if values is None:
             values = np.fromiter(map(to_number, cells), float, len(cells))
-        for row in np.flatnonzero(~np.isfinite(values))[:1]:
+        if (row := first_true(~np.isfinite(values))) is not None:
             cause = f"{cell!r:.40} is not a number" if (cell := cells[row].strip()) else "the value is missing"
             raise self.fault(row, f"{cause} in column '{column}'")
         return values

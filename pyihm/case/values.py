@@ -8,7 +8,7 @@ from typing import Any, cast
 
 import numpy as np
 
-from pyihm.arrays import Floats, Integers, Mask
+from pyihm.arrays import Floats, Integers, Mask, first_true
 from pyihm.case.expressions import Expression
 from pyihm.case.problems import BadValue
 from pyihm.errors import CaseError
@@ -83,7 +83,7 @@ class Field:
 
     def at(self, places: Places, time: float = 0.0) -> Floats:
         values = self.sample(places, time)
-        for bad in np.flatnonzero(~self.bounds.admits(values))[:1]:
+        if (bad := first_true(~self.bounds.admits(values))) is not None:
             when = f", t = {time:g} s" if self.varies else ""
             cause = self.bounds.complain(values.flat[bad])
             if self.raster is not None and np.isnan(values.flat[bad]):

@@ -115,7 +115,8 @@ def preview(job: Job, members: Sequence[Changes]) -> tuple[Results, float]:
         try:
             simulation = job.bundle.build(members[position])._simulation
             blank = simulation.recorder.finish(simulation.summary("missing"))
-            for name in set(job.fields) - set(blank.fields):
+            if unknown := sorted(set(job.fields) - set(blank.fields)):
+                name = unknown[0]
                 raise CaseError(f"fields: this case has no variable '{name}'; {suggest(name, blank.fields)}")
             return blank, simulation.end_time
         except CaseError as error:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pyihm.arrays import Floats, Integers
+from pyihm.arrays import Floats, Integers, first_true
 from pyihm.case.dates import BadDate, read_dates
 from pyihm.case.problems import BadValue
 from pyihm.case.tables import marks_no_data, to_number
@@ -94,7 +94,8 @@ class Rows:
 
     def _check_widths(self, widths: Sequence[int]) -> None:
         for usual, _ in Counter(widths).most_common(1):
-            for row in np.flatnonzero(np.array(widths) < usual)[:1]:  # an empty cell would shift those after it
+            # An empty cell would shift those after it.
+            if (row := first_true(np.array(widths) < usual)) is not None:
                 raise self.fault(f"has {widths[row]} values, and other rows {usual}", len(widths) - 1 - row)
 
     def check_order(self, column: Any) -> None:
@@ -108,7 +109,7 @@ class Rows:
     def check_complete(self, values: Floats) -> None:
         """Of the rows of a record just read, before anything is converted or bounded."""
         for column in values.T:
-            for row in np.flatnonzero(marks_no_data(column))[:1]:
+            if (row := first_true(marks_no_data(column))) is not None:
                 raise self.fault(f"{column[row]:g} marks missing data; fill the gap", len(column) - 1 - row)
 
     def dates(self, cells: Sequence[str]) -> list[datetime]:
@@ -156,8 +157,8 @@ class Rows:
 
     def index(self, numbers: Floats, count: int, what: str) -> Integers:
         """Numbers counted from 1, as indices."""
-        for bad in numbers[(numbers < 1) | (numbers > count) | (numbers % 1 != 0)].flat[:1]:
-            raise BadValue(f"{self.path} refers to {what} {bad:g}, and there are {count}")
+        if (bad := numbers[(numbers < 1) | (numbers > count) | (numbers % 1 != 0)]).size:
+            raise BadValue(f"{self.path} refers to {what} {bad[0]:g}, and there are {count}")
         return numbers.astype(np.intp) - 1
 
 

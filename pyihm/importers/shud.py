@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pyihm.arrays import Floats, Integers
+from pyihm.arrays import Floats, Integers, first_true
 from pyihm.case.problems import BadValue
 from pyihm.importers.deck import LEAST_SLOPE, Deck, Imported, classes_of, outlet_at
 from pyihm.importers.mm_pihm import ROUGHNESS_PER_HEIGHT, SNOW
@@ -35,7 +35,7 @@ def _record(file: Rows) -> tuple[list[datetime], Floats]:
     rows, columns, first_day = file.counts(3, least=2)
     start, table = _date(file, first_day), file.table(rows, columns)
     file.check_complete(table[:, 1:])
-    for row in np.flatnonzero(np.abs(table[:, 0]) > LONGEST_RECORD)[:1]:
+    if (row := first_true(np.abs(table[:, 0]) > LONGEST_RECORD)) is not None:
         raise file.fault(f"{table[row, 0]:g} is not a number of days from {start:%Y-%m-%d}", rows - 1 - row)
     return [start + timedelta(seconds=round(day * DAY)) for day in table[:, 0].tolist()], table[:, 1:]
 

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyihm.arrays import Floats, Integers
+from pyihm.arrays import Floats, Integers, first_true
 from pyihm.case.sections import Section
 from pyihm.case.values import Places
 from pyihm.mesh.limits import check_size
@@ -33,7 +33,7 @@ class Layers:
             self.soil_depth = subsurface.thickness.at(terrain.face_places)
         if subsurface.base is not None:
             self.soil_depth = terrain.at_faces - subsurface.base.at(terrain.face_places)
-            for face in np.flatnonzero(self.soil_depth <= 0)[:1]:
+            if (face := first_true(self.soil_depth <= 0)) is not None:
                 raise subsurface.fault("base", f"is not below the ground at {terrain.face_places.describe(face)}")
         shallowest = np.minimum.reduceat(
             self.soil_depth[self.mesh.corner_face[self.mesh.fan[1]]], self.mesh.fan[0][:-1]

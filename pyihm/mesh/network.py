@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from pyihm.arrays import Floats, Integers, group_by
+from pyihm.arrays import Floats, Integers, first_true, group_by
 from pyihm.case.problems import warn
 from pyihm.case.sections import Section
 from pyihm.case.values import EVERYWHERE
@@ -198,7 +198,8 @@ class Network:
 
     def _slope_towards(self, tip: int, segment: int) -> float:
         """The fall of the bed towards an end of the network."""
-        for neighbour in self.links[(self.links == segment).any(axis=1)].sum(axis=1)[:1] - segment:
+        if (link := first_true((self.links == segment).any(axis=1))) is not None:
+            neighbour = self.links[link].sum() - segment
             return float(
                 2 * (self.bed[neighbour] - self.bed[segment]) / (self.length[neighbour] + self.length[segment])
             )

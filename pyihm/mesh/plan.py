@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyihm.arrays import Floats, Integers, cross, dot, entries_of, group_by, owners_of, starts_of, sum_by
+from pyihm.arrays import Floats, Integers, cross, dot, entries_of, first_true, group_by, owners_of, starts_of, sum_by
 from pyihm.case.problems import BadValue
 from pyihm.mesh.limits import check_size
 
@@ -20,10 +20,8 @@ class Polygons:
         self.corner_face = face = owners_of(corner_start)
         self.count = len(corner_start) - 1
         check_size(self.count, "mesh")
-        for corner in np.flatnonzero((corner_node < 0) | (corner_node >= len(map_nodes)))[:1]:
-            raise BadValue(
-                f"face {face[corner]} names node {corner_node[corner]}; nodes run from 0 to {len(map_nodes) - 1}"
-            )
+        if (bad := first_true((corner_node < 0) | (corner_node >= len(map_nodes)))) is not None:
+            raise BadValue(f"face {face[bad]} names node {corner_node[bad]}; nodes run from 0 to {len(map_nodes) - 1}")
         used = map_nodes[corner_node]
         self.origin = np.where(np.abs(used).max(axis=0) > 10 * np.ptp(used, axis=0), used.min(axis=0), 0.0)
         self.nodes = map_nodes - self.origin
@@ -102,7 +100,7 @@ class PlanMesh:
         start, end, count = self.corner_node, self.corner_node[self.next_corner], len(self.nodes)
         key = start * count + end
         by_key = np.argsort(key)
-        for at in np.flatnonzero(np.diff(key[by_key]) == 0)[:1]:
+        if (at := first_true(np.diff(key[by_key]) == 0)) is not None:
             one, two = sorted(self.user_face[self.corner_face[by_key[at : at + 2]]])
             raise BadValue(
                 f"faces {one} and {two} overlap, or one is inverted: both lie on one side of their common edge"
@@ -144,7 +142,8 @@ class PlanMesh:
         )
         lines, trimmed = shapely.linestrings(ends), shapely.linestrings(0.95 * ends + 0.05 * ends[:, ::-1])
         near = shapely.STRtree(lines).query(trimmed, "dwithin", 1e-7 * self.length[self.inner_edges :])
-        for one, two in near.T[near[0] != near[1]][:1]:
+        if (pair := first_true(near[0] != near[1])) is not None:
+            one, two = near[:, pair]
             raise BadValue(
                 f"faces {face[one]} and {face[two]} overlap, or touch without sharing the nodes of that edge, "
                 "so that no water could cross it"

@@ -36,8 +36,8 @@ class Cells:
         for name, values in self.values.items():
             grid.cell_data[name] = values
         grid.field_data["time"] = [self.time]
-        for name in [n for n in ("pressure_head", "water_depth") if n in self.values][:1]:
-            grid.set_active_scalars(name)
+        if shown := [name for name in ("pressure_head", "water_depth") if name in self.values]:
+            grid.set_active_scalars(shown[0])
         return grid
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from pyihm._kernels.soil import curves
 from pyihm._kernels.soil.storage import knots
-from pyihm.arrays import Floats
+from pyihm.arrays import Floats, first_true
 from pyihm.case.problems import AlreadyReported, warn
 from pyihm.case.sections import Section
 from pyihm.case.soil_rules import soil_parameter, warn_if_per_centimetre
@@ -109,7 +109,7 @@ class _Entry:
         return given.at(self.cells) if isinstance(given, Field) else np.full(self.cells.x.shape, given, dtype=float)
 
     def require(self, key: str, values: Floats, valid: np.ndarray, rule: str) -> None:
-        for cell in np.flatnonzero(~valid)[:1]:
+        if (cell := first_true(~valid)) is not None:
             where = "" if not valid.any() else f" at {self.cells.describe(cell)}"
             raise self.keys.fault(key, f"must be {rule}; got {values[cell]:g}{where}")
 

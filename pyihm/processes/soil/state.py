@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pyihm._kernels.soil.storage import SoilWater, knots
-from pyihm.arrays import Floats, Mask
+from pyihm.arrays import Floats, Mask, first_true
 from pyihm.case.problems import BadValue
 from pyihm.case.sections import Section
 from pyihm.mesh.layers import Layers
@@ -57,11 +57,11 @@ def pressure_for(content: Floats, layers: Layers, soils: Soils, curves: SoilWate
     """The pressure head at which each cell has this water content; 0 at saturation."""
     cells = layers.cell_places
     wanted = (content - soils.theta_r) / (soils.theta_s - soils.theta_r)
-    for cell in np.flatnonzero((wanted <= 0) | (wanted > 1 + 1e-12))[:1]:
+    if (cell := first_true((wanted <= 0) | (wanted > 1 + 1e-12))) is not None:
         span = f"above theta_r = {soils.theta_r.flat[cell]:g} and at most theta_s = {soils.theta_s.flat[cell]:g}"
         raise BadValue(f"must be {span}; got {content.flat[cell]:g} at {cells.describe(cell)}")
     driest = knots()[-2]
-    for cell in np.flatnonzero(curves.curves(np.full(content.shape, -driest))[0] > wanted)[:1]:
+    if (cell := first_true(curves.curves(np.full(content.shape, -driest))[0] > wanted)) is not None:
         cause = f"{content.flat[cell]:g} needs a suction beyond {driest:.0e} m at {cells.describe(cell)}"
         raise BadValue(cause)
     return -suction_where(lambda pressure: curves.curves(pressure)[0] > wanted, content.shape)
