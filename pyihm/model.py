@@ -8,16 +8,18 @@ from typing import Any, Self
 
 from pyihm.arrays import Floats
 from pyihm.case.digest import digest_case
-from pyihm.case.problems import Problems
+from pyihm.case.problems import Problems, warn
 from pyihm.case.reader import copy_tables, load_toml, read_case, with_changes
+from pyihm.mesh.stored import StoredMesh
 from pyihm.output.cells import cells_of
-from pyihm.output.folder import ResultsFolder
+from pyihm.output.folder import CHECKPOINT, ResultsFolder, is_finished
 from pyihm.output.frames import Frame, Shape, Topology
 from pyihm.output.results import Results
 from pyihm.output.schedule import Schedule
 from pyihm.run.access import Access
 from pyihm.run.checkpointer import Checkpointer
 from pyihm.run.simulation import SavedState, Simulation
+from pyihm.run.stored_run import StoredRun
 from pyihm.solvers.ode import Ode
 
 
@@ -61,8 +63,12 @@ class Model:
         cls, path: str | os.PathLike[str], *, changes: Mapping[str, Any] | None = None, threads: int | None = None
     ) -> Self:
         """Read a case file. `changes` sets dotted keys, as in ``{"soil.0.ks": "1 m/d"}``; None removes one."""
-        path, model = Path(path), cls.__new__(cls)
-        model._build(with_changes(load_toml(path), changes or {}), str(path), path.parent.absolute(), threads)
+        return cls._from_file(Path(path), changes or {}, threads, None)
+
+    @classmethod
+    def _from_file(cls, path: Path, changes: Mapping[str, Any], threads: int | None, mesh: StoredMesh | None) -> Self:
+        model = cls.__new__(cls)
+        model._build(with_changes(load_toml(path), changes), str(path), path.parent.absolute(), threads, mesh)
         return model
 
     def copy(self, changes: Mapping[str, Any] | None = None) -> Self:
@@ -72,12 +78,14 @@ class Model:
         model._build(with_changes(raw, changes or {}), *rest)
         return model
 
-    def _build(self, raw: Mapping[str, Any], source: str, folder: Path, threads: int | None) -> None:
+    def _build(
+        self, raw: Mapping[str, Any], source: str, folder: Path, threads: int | None, mesh: StoredMesh | None = None
+    ) -> None:
         if threads is not None and threads < 1:
             raise ValueError(f"threads must be at least 1; got {threads}")
         problems = Problems()
         self._recipe: tuple[Any, ...] = raw, source, folder, threads
-        self._simulation = Simulation(read_case(raw, source, folder, problems), threads, problems)
+        self._simulation = Simulation(read_case(raw, source, folder, problems), threads, problems, mesh)
         self._access = Access(self._simulation)
         self._written: Path | None = None
 
@@ -177,7 +185,8 @@ class Model:
         Args:
             directory: Where to write series.csv, fields.nc and summary.json. Default: keep them in memory.
             overwrite: Replace results that are already there.
-            resume: Go on from the directory's checkpoint; if it has none yet, start again.
+            resume: Go on from the directory's checkpoint, on the mesh that the run began on; if it has none yet,
+                start again.
             progress: Show a progress bar on standard error.
             callback: Called with the model at the time of each row of the series. It may read and set variables.
 
@@ -186,22 +195,19 @@ class Model:
             CaseError: If the directory is in use, holds results, or has a checkpoint that does not fit.
             OSError: If the results cannot be written. The last checkpoint stays good.
         """
-        simulation, recorder = self._simulation, self._simulation.recorder
         if self._written:
             raise RuntimeError(f"this model has already run, into {self._written}; use copy() for a new one")
-        calls = Schedule(recorder.interval, self.end_time)
+        calls = Schedule(self._simulation.recorder.interval, self.end_time)
         if directory is None:
             if resume:
                 raise ValueError("resume needs the directory of the run")
-            recorder.check_room()
+            self._simulation.recorder.check_room()
             self._run_to_end(progress, callback, calls, None)
-            return recorder.finish(simulation.summary("finished"))
-        raw, _, case_folder, _ = self._recipe
+            return self._simulation.recorder.finish(self._simulation.summary("finished"))
         folder = ResultsFolder(Path(directory))
         try:
-            checkpointer = Checkpointer(simulation, folder, digest_case(raw, case_folder), calls)
-            checkpointer.open(overwrite, resume)
-            self._written = folder.path
+            checkpointer = self._open(folder, calls, overwrite, resume)
+            simulation, recorder, self._written = self._simulation, self._simulation.recorder, folder.path
             try:
                 self._run_to_end(progress, callback, calls, checkpointer)
                 checkpointer.write()  # so that resuming a finished run changes nothing
@@ -214,6 +220,26 @@ class Model:
             return recorder.finish(simulation.summary("finished"))
         finally:
             folder.release()
+
+    def _open(self, folder: ResultsFolder, calls: Schedule, overwrite: bool, resume: bool) -> Checkpointer:
+        """Begin the folder's files, or go on with them from its checkpoint."""
+        raw, source, case_folder, threads = self._recipe
+        digest = digest_case(raw, case_folder)
+        if not (resume and (folder.path / CHECKPOINT).exists()):
+            checkpointer = Checkpointer(self._simulation, folder, digest, calls)
+            # What a run left before its first checkpoint is worth nothing; a finished run is.
+            checkpointer.begin(overwrite or (resume and not is_finished(folder.path)))
+            return checkpointer
+        stored, assembly = StoredRun(folder.path), self._simulation.assembly
+        stored.check_case(digest)
+        if not stored.mesh.matches(assembly.terrain, assembly.channel_nodes()):
+            warn(
+                str(stored.path), "this pyihm meshes the case otherwise; the run goes on with the mesh that it began on"
+            )
+            self._build(raw, source, case_folder, threads, stored.mesh)
+        checkpointer = Checkpointer(self._simulation, folder, digest, calls)
+        checkpointer.resume(stored)
+        return checkpointer
 
     def _run_to_end(
         self,

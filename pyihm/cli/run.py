@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pyihm.cli.options import add_case, build_kind, count, load
+from pyihm.errors import CaseError
 
 if TYPE_CHECKING:
     from pyihm.model import Model
@@ -30,7 +31,8 @@ def add_commands(commands: Any) -> None:
 def _run(arguments: argparse.Namespace) -> None:
     from pyihm.output.folder import CHECKPOINT
 
-    model, checkpoint = load(arguments), arguments.output / CHECKPOINT
+    checkpoint = arguments.output / CHECKPOINT
+    model = _load_to_resume(arguments) if arguments.resume and checkpoint.exists() else load(arguments)
     if "serial" in build_kind() and (not arguments.quiet or (arguments.threads or 1) > 1):
         print("pyihm was built without OpenMP, and runs on one thread.", file=sys.stderr)
     if "cycles" in arguments and not (arguments.resume and checkpoint.exists()):
@@ -50,6 +52,21 @@ def _run(arguments: argparse.Namespace) -> None:
             f"balance error {summary['balance_error_relative']:.0e}.\n"
             f"Results are in {arguments.output.resolve()}: series.csv, fields.nc and summary.json."
         )
+
+
+def _load_to_resume(arguments: argparse.Namespace) -> "Model":
+    """An `initial_state`, or values listed by face, fit only the mesh that the run began on."""
+    from pyihm.model import Model
+    from pyihm.run.stored_run import StoredRun
+
+    try:
+        return load(arguments)
+    except CaseError as error:
+        try:
+            mesh = StoredRun(arguments.output).mesh
+            return Model._from_file(arguments.case, dict(arguments.set), arguments.threads, mesh)
+        except CaseError:
+            raise error from None
 
 
 def _spin_up(model: "Model", arguments: argparse.Namespace) -> None:

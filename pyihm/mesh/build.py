@@ -12,6 +12,7 @@ from pyihm.case.rasters import read_raster
 from pyihm.case.sections import Section
 from pyihm.mesh.limits import check_size
 from pyihm.mesh.plan import PlanMesh, Polygons, locality_order
+from pyihm.mesh.stored import StoredMesh
 from pyihm.mesh.terrain import Terrain, plan_places
 
 _TRIANGLE_KEYS = ("max_area", "holes", "lines", "points", "refine", "simplify")
@@ -26,10 +27,13 @@ _COMPANIONS = {
 }
 
 
-def build_terrain(keys: Section, outlines: Sequence[Any], points: Sequence[Any], streams: list[Any]) -> Terrain:
+def build_terrain(
+    keys: Section, outlines: Sequence[Any], points: Sequence[Any], streams: list[Any], stored: StoredMesh | None
+) -> Terrain:
     """Triangles that we make also follow `outlines` and `streams`, and have nodes at `points`.
 
-    `streams` is replaced by the reaches that the mesh was given, delineated ones included.
+    `streams` is replaced by the reaches that the mesh was given, delineated ones included. A `stored` mesh takes
+    the place of the case's own.
     """
     [source] = [name for name in _COMPANIONS if getattr(keys, name) is not None]
     allowed = ("cells",) if source == "rectangle" and "cells" in keys else _COMPANIONS[source]
@@ -57,10 +61,13 @@ def build_terrain(keys: Section, outlines: Sequence[Any], points: Sequence[Any],
             nodes, faces = _grid(
                 np.linspace(west, east, keys.cells[0] + 1), np.linspace(south, north, keys.cells[1] + 1)
             )
+        elif stored:
+            nodes = stored.polygons.map_nodes
         else:
             nodes, faces = _triangles(keys, outlines, points, streams)
-        polygons = Polygons(nodes[:, :2], *_flatten(faces))
-        terrain = _drape(keys, polygons, at_faces, nodes[:, 2] if nodes.shape[1] == 3 else None)
+        polygons = stored.polygons if stored else Polygons(nodes[:, :2], *_flatten(faces))
+        has_heights = nodes.shape[1] == 3 and np.array_equal(nodes[:, :2], polygons.map_nodes)
+        terrain = _drape(keys, polygons, at_faces, nodes[:, 2] if has_heights else None, stored)
     except BadValue as error:
         raise keys.fault(source, str(error)) from None
     if terrain.widening:
@@ -83,7 +90,9 @@ def _flatten(faces: Any) -> tuple[Integers, Integers]:
         raise BadValue("a node number is too large") from None
 
 
-def _drape(keys: Section, polygons: Polygons, at_faces: Floats | None, at_nodes: Floats | None) -> Terrain:
+def _drape(
+    keys: Section, polygons: Polygons, at_faces: Floats | None, at_nodes: Floats | None, stored: StoredMesh | None
+) -> Terrain:
     field = keys.elevation
     if field is not None:
         at_faces = at_nodes = None
@@ -95,11 +104,13 @@ def _drape(keys: Section, polygons: Polygons, at_faces: Floats | None, at_nodes:
             at_faces = field.at(
                 plan_places(polygons.centre + polygons.origin, np.nan, np.arange(polygons.count), polygons.count)
             )
-    if at_faces is None:
+    if stored:
+        at_faces = stored.elevation
+    elif at_faces is None:
         if at_nodes is None:
             raise keys.fault("elevation", "is required: the ground")
         at_faces = _at_centres(polygons, at_nodes)
-    mesh = PlanMesh(polygons, locality_order(polygons.centre, at_faces, BLOCK))
+    mesh = PlanMesh(polygons, stored.order if stored else locality_order(polygons.centre, at_faces, BLOCK))
     return Terrain(mesh, at_faces[mesh.user_face], field, at_nodes)
 
 

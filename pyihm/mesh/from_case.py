@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any
 from pyihm.case.problems import Problems
 from pyihm.case.sections import Section
 from pyihm.mesh.build import build_terrain
+from pyihm.mesh.stored import StoredMesh
 from pyihm.mesh.terrain import Terrain
 
 if TYPE_CHECKING:  # it needs shapely, which is slow to load
     from pyihm.mesh.network import Network
 
 
-def mesh_case(case: Section, problems: Problems) -> tuple[Terrain, "Network | None"]:
+def mesh_case(case: Section, problems: Problems, stored: StoredMesh | None = None) -> tuple[Terrain, "Network | None"]:
     """Triangles that we make follow the outlines of soils and vegetation and the channels, with a node at each well."""
     outlines: list[Any] = []
     wells: list[Any] = []
@@ -23,7 +24,7 @@ def mesh_case(case: Section, problems: Problems) -> tuple[Terrain, "Network | No
         with problems.gather():
             wells.append(well.at)
     streams = [line for channel in case.channel for line in channel.lines or []]
-    terrain = build_terrain(case.mesh, outlines, wells, streams)
+    terrain = build_terrain(case.mesh, outlines, wells, streams, stored)
     for well in case.well:
         with problems.gather(well.label("at")):
             terrain.mesh.locate(well.at)
@@ -32,7 +33,8 @@ def mesh_case(case: Section, problems: Problems) -> tuple[Terrain, "Network | No
 
     from pyihm.mesh.network import Network
 
-    if not streams:
+    segments = stored.channel_nodes if stored else None
+    if not streams and segments is None:
         raise case.channel[0].fault("lines", "is required, unless mesh.outlet delineates the streams")
     outlets = [keys for keys in case.boundary if keys.on == "channel" and keys.type != "inflow"]
-    return terrain, Network(terrain, case.channel, streams, outlets)
+    return terrain, Network(terrain, case.channel, streams, outlets, segments)

@@ -12,6 +12,7 @@ from pyihm.arrays import Floats, Integers, first_true, group_by
 from pyihm.case.problems import warn
 from pyihm.case.sections import Section
 from pyihm.case.values import EVERYWHERE
+from pyihm.mesh.plan import PlanMesh
 from pyihm.mesh.terrain import Terrain, plan_places
 
 # An edge that lies this share of its length off a line costs twice its length to follow.
@@ -76,6 +77,11 @@ def trace_edges(terrain: Terrain, lines: Sequence[Any]) -> Integers:
     return np.array(sorted(found), dtype=np.intp)
 
 
+def _edges_between(mesh: PlanMesh, user_nodes: Integers) -> Integers:
+    edge_between = dict(zip(map(frozenset, mesh.user_node[mesh.edge_nodes].tolist()), range(mesh.edges)))
+    return np.array([edge_between[frozenset(pair)] for pair in user_nodes.tolist()], dtype=np.intp)
+
+
 class Network:
     """Segments, from upstream to downstream; each runs from its first node to its second.
 
@@ -83,10 +89,16 @@ class Network:
     """
 
     def __init__(
-        self, terrain: Terrain, entries: Sequence[Section], lines: Sequence[Any], outlets: Sequence[Section]
+        self,
+        terrain: Terrain,
+        entries: Sequence[Section],
+        lines: Sequence[Any],
+        outlets: Sequence[Section],
+        stored: Integers | None = None,
     ) -> None:
+        """`stored` [segment, 2] are the nodes, in the user's numbering, of segments that replace those of `lines`."""
         self.terrain, self._entries, mesh = terrain, entries, terrain.mesh
-        edges = trace_edges(terrain, lines)
+        edges = trace_edges(terrain, lines) if stored is None else _edges_between(mesh, stored)
         if not len(edges):
             raise entries[0].fault("lines", "cover no edge of the mesh; are they in its coordinate system?")
         ends = mesh.edge_nodes[edges]
@@ -99,9 +111,13 @@ class Network:
             is_outlet |= keys.where.holds(self.end_places) if keys.where else self.lowest_end
         distance = self._distance(ends, mesh.length[edges], tips[is_outlet])
 
-        order = np.argsort(-distance[ends].sum(axis=1), kind="stable")
+        if stored is None:
+            order = np.argsort(-distance[ends].sum(axis=1), kind="stable")
+            backward = distance[ends[:, :1]] < distance[ends[:, 1:]]
+        else:
+            order, backward = np.arange(len(edges)), mesh.user_node[ends[:, :1]] != stored[:, :1]
         self.edges, self.count = edges[order], len(edges)
-        self.nodes = np.where((distance[ends[:, :1]] < distance[ends[:, 1:]]), ends[:, ::-1], ends)[order]
+        self.nodes = np.where(backward, ends[:, ::-1], ends)[order]
         self.length, self.midpoint = mesh.length[self.edges], mesh.midpoint[self.edges]
         user_face = mesh.user_face[mesh.edge_faces[self.edges, 0]]
         self.places = plan_places(self.midpoint + mesh.origin, ground[self.nodes].mean(axis=1), user_face, mesh.faces)

@@ -1,14 +1,14 @@
-"""checkpoint.nc: a tree of dicts, lists, tuples, numbers, text, arrays, Snapshots and Spans.
+"""checkpoint.nc: a tree of dicts, lists, tuples, numbers, text, arrays and Records.
 
 The variable `tree` holds it as JSON, in which an array is a place in the variable `values`. Nothing in the file
 names code to be run.
 """
 
-import inspect
 import json
 import math
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -18,29 +18,24 @@ from pyihm._version import __version__
 from pyihm.arrays import Floats
 from pyihm.errors import CaseError
 from pyihm.output.folder import write_whole
-from pyihm.solvers.dense_output import Span
-from pyihm.system.contribution import Snapshot
-from pyihm.system.equations import System
 
-# Adding an entry that has a default needs no new format. Changing the name or the meaning of one does.
-CHECKPOINT_FORMAT = 1
+# Adding an entry that has a default needs no new format. Changing the name or the meaning of one does, and a step in
+# migrations.py.
+CHECKPOINT_FORMAT = 2
 BATCH = 100_000  # values
 _TYPES = {"f": "float64", "i": "int64", "b": "bool"}
 
 
-def _parameters(kind: type) -> list[str]:
-    return [name for name in inspect.signature(kind).parameters if name != "system"]
+@dataclass
+class Record:
+    """The parts of an object, by name."""
 
-
-def _budget_terms(system: System) -> dict[str, slice]:
-    """Where each term lies in `totals` and `rates`. They are stored by name, as later releases may have more."""
-    flows = [*(f"{kind}:{name}" for kind, name in system.flow_keys), "crossed"]
-    return {name: slice(at, at + 1) for at, name in enumerate(flows)} | system.face_flows
+    kind: str
+    parts: dict[str, Any]
 
 
 class _Packer:
-    def __init__(self, system: System) -> None:
-        self._terms = _budget_terms(system)
+    def __init__(self) -> None:
         self.arrays: list[Any] = []
         self.size = 0
         self._places: dict[int, Any] = {}  # by identity: the integrator's lists share their arrays
@@ -60,19 +55,14 @@ class _Packer:
             return {"tuple": self.pack(list(item))}
         if isinstance(item, Mapping) and all(isinstance(name, str) for name in item):
             return {"dict": {name: self.pack(part) for name, part in item.items()}}
-        if isinstance(item, Span):
-            return {"span": self.pack({name: getattr(item, name) for name in _parameters(Span)})}
-        if isinstance(item, Snapshot):
-            parts = {name: getattr(item, name) for name in _parameters(Snapshot)}
-            for name in ("totals", "rates"):
-                parts[name] = {term: parts[name][at] for term, at in self._terms.items()}
-            return {"snapshot": self.pack(parts)}
+        if isinstance(item, Record):
+            return {item.kind: self.pack(item.parts)}
         raise TypeError(f"a checkpoint cannot hold {item!r:.80}")
 
 
-def _unpack(item: Any, values: Floats, system: System) -> Any:
+def _unpack(item: Any, values: Floats) -> Any:
     if isinstance(item, list):
-        return [_unpack(part, values, system) for part in item]
+        return [_unpack(part, values) for part in item]
     if not isinstance(item, dict):
         return item
     [(tag, content)] = item.items()
@@ -81,17 +71,9 @@ def _unpack(item: Any, values: Floats, system: System) -> Any:
         array = values[first : first + math.prod(shape)].reshape(shape).astype(_TYPES[np.dtype(kind).kind])
         return array if shape else array[()]
     if tag == "dict":
-        return {name: _unpack(part, values, system) for name, part in content.items()}
-    parts = _unpack(content, values, system)
-    if tag == "tuple":
-        return tuple(parts)
-    if tag == "span":
-        return Span(system, **{name: parts[name] for name in _parameters(Span) if name in parts})
-    for name in ("totals", "rates"):
-        terms, parts[name] = parts[name], np.zeros(len(system.may_jump))
-        for term, at in _budget_terms(system).items():
-            parts[name][at] = terms.get(term, 0.0)
-    return Snapshot(**{name: parts[name] for name in _parameters(Snapshot) if name in parts})
+        return {name: _unpack(part, values) for name, part in content.items()}
+    parts = _unpack(content, values)
+    return tuple(parts) if tag == "tuple" else Record(tag, parts)
 
 
 def _in_batches(arrays: Iterable[Any]) -> Iterator[Floats]:
@@ -112,11 +94,11 @@ def _checksum(tree: Any, arrays: Iterable[Floats]) -> str:
     return f"{checksum:08x}"
 
 
-def write_checkpoint(path: Path, content: Mapping[str, Any], system: System) -> None:
+def write_checkpoint(path: Path, content: Mapping[str, Any]) -> None:
     """Replace the file in one step, or raise OSError and leave it as it was."""
     from netCDF4 import Dataset
 
-    packer = _Packer(system)
+    packer = _Packer()
     tree = json.dumps(packer.pack(content), separators=(",", ":")).encode()
     # Made in memory, so that the NetCDF library never meets a full disk.
     file = Dataset(path.name, "w", format="NETCDF3_64BIT_OFFSET", memory=1)
@@ -138,27 +120,22 @@ def write_checkpoint(path: Path, content: Mapping[str, Any], system: System) -> 
     write_whole(path, file.close())
 
 
-class Checkpoint:
-    """A checkpoint that is whole, and of a format that this release reads."""
+def read_checkpoint(path: Path) -> tuple[int, dict[str, Any]]:
+    """The format and the entries of a checkpoint that is whole, and not of a later release."""
+    from netCDF4 import Dataset
 
-    def __init__(self, path: Path) -> None:
-        from netCDF4 import Dataset
-
-        try:
-            with Dataset(path) as file:
-                file.set_auto_mask(False)
-                if (found := int(file.pyihm_checkpoint_format)) > CHECKPOINT_FORMAT:
-                    raise CaseError(
-                        f"{path} has checkpoint format {found}, and this pyihm reads up to {CHECKPOINT_FORMAT}; "
-                        "upgrade pyihm"
-                    )
-                tree, self._values = file["tree"][:].tobytes(), np.asarray(file["values"][:])
-                if file.crc32 != _checksum(tree, [self._values]):
-                    raise OSError("its checksum is wrong")
-            self._entries = json.loads(tree)["dict"]
-        except (OSError, RuntimeError, AttributeError, IndexError, UnicodeError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise CaseError(f"{path} is damaged ({cause}); start again with --overwrite in place of --resume") from None
-
-    def entry(self, name: str, system: System, default: Any = None) -> Any:
-        return _unpack(self._entries[name], self._values, system) if name in self._entries else default
+    try:
+        with Dataset(path) as file:
+            file.set_auto_mask(False)
+            if (found := int(file.pyihm_checkpoint_format)) > CHECKPOINT_FORMAT:
+                raise CaseError(
+                    f"{path} has checkpoint format {found}, and this pyihm reads up to {CHECKPOINT_FORMAT}; "
+                    "upgrade pyihm"
+                )
+            tree, values = file["tree"][:].tobytes(), np.asarray(file["values"][:])
+            if file.crc32 != _checksum(tree, [values]):
+                raise OSError("its checksum is wrong")
+        return found, _unpack(json.loads(tree), values)
+    except (OSError, RuntimeError, AttributeError, IndexError, UnicodeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise CaseError(f"{path} is damaged ({cause}); start again with --overwrite in place of --resume") from None

@@ -66,6 +66,19 @@ def write_whole(path: Path, content: Any) -> None:
         draft.unlink(missing_ok=True)
 
 
+def series_at(path: Path, mark: Mapping[str, int]) -> bytes:
+    """The content of series.csv at a `mark`. Raises CaseError unless both files still hold what they did then."""
+    series, fields = path / "series.csv", path / "fields.nc"
+    text = series.read_bytes()[: mark["series_bytes"]] if series.is_file() else b""
+    for file, intact in (
+        (series, len(text) == mark["series_bytes"] and zlib.crc32(text) == mark["series_crc32"]),
+        (fields, fields.is_file() and cut_fields(fields, mark["frames"], mark["fields_bytes"], really=False)),
+    ):
+        if not intact:
+            raise CaseError(f"cannot resume: {file} has been changed or removed since the checkpoint")
+    return text
+
+
 class ResultsFolder:
     """Locked from the start. Call `begin` or `reopen` before writing, and `release` at the end."""
 
@@ -109,14 +122,7 @@ class ResultsFolder:
 
     def reopen(self, mark: Mapping[str, int], columns: Sequence[str]) -> Floats:
         """Cut the files back to a `mark`, and return the rows that are left."""
-        series, fields = self.path / "series.csv", self.path / "fields.nc"
-        text = series.read_bytes()[: mark["series_bytes"]] if series.is_file() else b""
-        for file, intact in (
-            (series, len(text) == mark["series_bytes"] and zlib.crc32(text) == mark["series_crc32"]),
-            (fields, fields.is_file() and cut_fields(fields, mark["frames"], mark["fields_bytes"], really=False)),
-        ):
-            if not intact:
-                raise CaseError(f"cannot resume: {file} has been changed or removed since the checkpoint")
+        series, fields, text = self.path / "series.csv", self.path / "fields.nc", series_at(self.path, mark)
         header, *lines = text.decode().splitlines()
         self._written, self._checksum = [columns.index(name) for name in header.split(",")], mark["series_crc32"]
         rows = np.full((len(lines), len(columns)), np.nan)

@@ -10,6 +10,7 @@ from pyihm.case.problems import AlreadyReported, BadValue, Problems
 from pyihm.case.sections import Section
 from pyihm.mesh.from_case import mesh_case
 from pyihm.mesh.layers import Layers
+from pyihm.mesh.stored import StoredMesh
 from pyihm.mesh.terrain import Terrain
 from pyihm.output.fields import read_last_frame
 from pyihm.output.probes import place_probes
@@ -29,7 +30,7 @@ if TYPE_CHECKING:  # it needs shapely, which is slow to load
 class Assembly:
     """Every part that can be built is built, so that all faults are reported together in one CaseError.
 
-    To change `parameters`, give the assembly from `before`.
+    To change `parameters`, give the assembly from `before`. A stored `mesh` takes the place of the case's own.
     """
 
     terrain: Terrain
@@ -42,14 +43,15 @@ class Assembly:
         threads: int | None,
         problems: Problems,
         before: "Assembly | None" = None,
-        **parameters: Floats,
+        parameters: dict[str, Floats] | None = None,
+        mesh: StoredMesh | None = None,
     ) -> None:
         self._case, self._problems = case, problems
-        self.parameters: dict[str, Floats] = (before.parameters if before else {}) | parameters
+        self.parameters: dict[str, Floats] = (before.parameters if before else {}) | (parameters or {})
         with problems.gather():
             builder = Builder(case, problems)
             self.flow_names = builder.flow_names()
-            self.terrain, self.network = (before.terrain, before.network) if before else mesh_case(case, problems)
+            self.terrain, self.network = (before.terrain, before.network) if before else mesh_case(case, problems, mesh)
             domain = Domain(case, self.terrain, self.network, self.parameters, problems)
             processes = builder.build(domain, threads)
             self._place_outputs(domain)

@@ -8,13 +8,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-import numpy as np
-
+from pyihm.case.problems import BadValue, warn
 from pyihm.errors import CaseError
-from pyihm.output.checkpoint import Checkpoint, write_checkpoint
-from pyihm.output.folder import CHECKPOINT, ResultsFolder, is_finished
+from pyihm.output.checkpoint import write_checkpoint
+from pyihm.output.folder import CHECKPOINT, ResultsFolder
 from pyihm.output.schedule import Schedule
 from pyihm.run.simulation import Simulation
+from pyihm.run.stored_run import StoredRun
 
 WALL_INTERVAL = 180.0  # s between checkpoints, unless the case gives a simulated time
 
@@ -34,34 +34,25 @@ class Checkpointer:
         self._path = folder.path / CHECKPOINT
         self._signal: int | None = None
 
-    def open(self, overwrite: bool, resume: bool) -> None:
-        if resume and self._path.exists():
-            self._resume(Checkpoint(self._path))
-        else:
-            # What a run left before its first checkpoint is worth nothing; a finished run is.
-            self._simulation.recorder.begin(self._folder, overwrite or (resume and not is_finished(self._folder.path)))
+    def begin(self, overwrite: bool) -> None:
+        self._simulation.recorder.begin(self._folder, overwrite)
         self._plan_next()
 
-    def _numbering(self) -> Any:
-        """The state is stored in the inner order of the faces."""
-        mesh = self._simulation.assembly.terrain.mesh
-        return mesh.centre + mesh.origin
-
-    def _resume(self, checkpoint: Checkpoint) -> None:
-        simulation, system = self._simulation, self._simulation.system
-        before = checkpoint.entry("case", system)
-        if changed := [key for key in {**before, **self._digest} if before.get(key) != self._digest.get(key)]:
-            raise CaseError(
-                f"cannot resume from {self._path}: the case, or a file that it names, has changed in "
-                f"{', '.join(changed[:5])}{' and more' * (len(changed) > 5)}. "
-                "Undo that, or start again with --overwrite in place of --resume"
+    def resume(self, stored: StoredRun) -> None:
+        """The simulation must be on the stored mesh."""
+        try:
+            gained = self._simulation.resume(stored.entries)
+        except BadValue as error:
+            raise CaseError(f"cannot resume from {self._path}: {error}; use the release that wrote it") from None
+        if gained:
+            warn(
+                str(self._path),
+                f"this pyihm stores other water at the same heads; the difference, {gained:.3g} m3, is entered as "
+                "assimilated_m3",
             )
-        stored, here = checkpoint.entry("faces", system), self._numbering()
-        if stored.shape != here.shape or not np.allclose(stored, here, 0, 1e-6):
-            raise CaseError(f"cannot resume from {self._path}: its mesh differs; use the installation that wrote it")
-        simulation.recorder.reopen(self._folder, checkpoint.entry("files", system))
-        simulation.resume(lambda name, default: checkpoint.entry(name, simulation.system, default))
-        self._calls.done = checkpoint.entry("calls", system, 0)
+        self._simulation.recorder.reopen(self._folder, stored.entries["files"])
+        self._calls.done = stored.entries.get("calls", 0)
+        self._plan_next()
 
     def _plan_next(self) -> None:
         every = self._simulation.case.time.checkpoint_every
@@ -69,9 +60,14 @@ class Checkpointer:
         self._wall_due = math.inf if every else clock.monotonic() + WALL_INTERVAL
 
     def write(self) -> None:
-        content = {"case": self._digest, "faces": self._numbering(), "files": self._folder.mark()}
+        mesh = self._simulation.assembly.terrain.mesh  # the centres of its faces tell the order of the arrays
+        content: dict[str, Any] = {
+            "case": self._digest,
+            "faces": mesh.centre + mesh.origin,
+            "files": self._folder.mark(),
+        }
         content |= {"calls": self._calls.done, **self._simulation.checkpoint_entries()}
-        write_checkpoint(self._path, content, self._simulation.system)
+        write_checkpoint(self._path, content)
         self._plan_next()
 
     def after_step(self) -> None:

@@ -2,7 +2,7 @@
 
 import time as clock
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -14,11 +14,13 @@ from pyihm.arrays import Floats
 from pyihm.case.problems import BadValue, Problems
 from pyihm.case.sections import Section
 from pyihm.errors import BudgetWarning, CaseError, SolverError
+from pyihm.mesh.stored import StoredMesh
 from pyihm.output.fields import RESULTS_FORMAT
 from pyihm.output.performance import irrigation_entry
 from pyihm.run.assembly import Assembly
 from pyihm.run.cutoffs import Cutoffs
 from pyihm.run.recorder import Recorder
+from pyihm.run.stored_states import StateReader, by_term, describe_unknowns, from_terms, to_records
 from pyihm.solvers.bdf import Bdf
 from pyihm.solvers.dense_output import Span
 from pyihm.solvers.integrator import Integrator
@@ -51,11 +53,11 @@ class Simulation:
     # What a save and a checkpoint hold besides the parts' own. Each is replaced and never altered in place.
     _STATE = ("time", "_state", "_solved", "_last_advance", "_leg", "_changed", "_cut", "_due", "_work", "warnings")
 
-    def __init__(self, case: Section, threads: int | None, problems: Problems) -> None:
+    def __init__(self, case: Section, threads: int | None, problems: Problems, mesh: StoredMesh | None = None) -> None:
         self.case, self._threads, self.seconds = case, threads, 0.0
         self._began: float | None = None  # the work that `seconds` does not hold yet
         with self._timed():
-            self.assembly: Assembly = Assembly(case, threads, problems)
+            self.assembly: Assembly = Assembly(case, threads, problems, mesh=mesh)
             self.end_time: float = case.time.end or 0.0
             self.recorder = Recorder(case, self.assembly)
             self._cutoffs = Cutoffs(case, self.assembly, self.recorder.wet_depth, problems)
@@ -231,7 +233,7 @@ class Simulation:
         """Parameters are folded into the kernels' coefficients, so the system is built again."""
         inputs, before = self.system.inputs, self.integrator
         with warnings.catch_warnings(action="ignore"):  # the case's own warnings have been given
-            self.assembly = Assembly(self.case, self._threads, Problems(), self.assembly, **parameters)
+            self.assembly = Assembly(self.case, self._threads, Problems(), self.assembly, parameters)
         for key, entry in inputs.items():
             self.system.inputs[key].given = entry.given
         self.integrator = self._choose_integrator()
@@ -258,36 +260,48 @@ class Simulation:
 
     def checkpoint_entries(self) -> dict[str, Any]:
         """All that another process needs to go on from here. To add to it, extend a part's `_STATE`."""
+        system, (began, totals) = self.system, self._last_advance
+        own = {name: getattr(self, name) for name in self._STATE} | {"_last_advance": (began, by_term(totals, system))}
         return {
             "parameters": dict(self.assembly.parameters),
-            "inputs": {name: entry.given for name, entry in self.system.inputs.items()},
-            "start": {"u": self.system.initial_u},  # a spin-up changes it
-            "simulation": {name: getattr(self, name) for name in self._STATE},
-            "integrator": self.integrator.save(),
+            "inputs": {name: entry.given for name, entry in system.inputs.items()},
+            "unknowns": describe_unknowns(system),
+            "start": {"u": system.initial_u},  # a spin-up changes it
+            "simulation": to_records(own, system),
+            "integrator": to_records(self.integrator.save(), system),
             "work": self.integrator.work(),
             "recorder": self.recorder.progress(),
             "clock": {"seconds": self.seconds + (clock.perf_counter() - self._began if self._began else 0.0)},
         }
 
-    def resume(self, stored: Callable[[str, Any], Any]) -> None:
-        """Go on from `checkpoint_entries`, as `stored(name, default)` gives them. Those missing stay as they are."""
+    def resume(self, stored: Mapping[str, Any]) -> float:
+        """Go on from `checkpoint_entries`; those that are missing stay as they are.
+
+        Returns the water (m3) that the state has gained, if it was stored by a release with other laws of storage.
+        """
         fresh = self.checkpoint_entries()
 
         def part(name: str) -> dict[str, Any]:
-            found = stored(name, {})
-            return {key: found.get(key, default) for key, default in fresh[name].items()}
+            return {key: stored.get(name, {}).get(key, default) for key, default in fresh[name].items()}
 
         parameters = part("parameters")
         if not all(np.array_equal(values, fresh["parameters"][name]) for name, values in parameters.items()):
             self._rebuild(parameters)
+        states = StateReader(self.system, stored["unknowns"], stored["start"]["u"])
         for name, values in part("inputs").items():
             self.system.inputs[name].given = values
         self.system.forget_forcing()
-        self.system.begin_from(part("start")["u"])
-        vars(self).update(part("simulation") | part("clock"))
-        self.integrator.restore(part("integrator"))
+        own = states.read(part("simulation"))
+        began, totals = own["_last_advance"]
+        vars(self).update(own | part("clock"), _last_advance=(began, from_terms(totals, self.system)))
+        self.integrator.restore(states.read(part("integrator")))
         self.integrator.set_work(part("work"))
         self.recorder.set_progress(part("recorder"))
+        if states.adapted:
+            changed = self._changed
+            self._restart(self.present())
+            self._changed = changed
+        return states.assimilated
 
     def balance_error(self) -> float:
         """Relative, at the end of the last step."""

@@ -34,7 +34,16 @@ MOST_FAILURES = 30  # in a row
 
 class Bdf(Integrator):
     # What changes from step to step. Each is replaced and never altered in place, so a copy of these is a save.
-    _STATE = ("span", "_points", "_slopes", "_owed", "_proposed", "_proposed_first", "_peak_crossing", "_since_jump")
+    _STATE = (
+        "span",
+        "_points",
+        "_slopes",
+        "_mass_residuals",
+        "_proposed",
+        "_proposed_first",
+        "_peak_crossing",
+        "_since_jump",
+    )
 
     def __init__(self, system: System, tolerance: float, duration: float, method: Method) -> None:
         super().__init__(system, tolerance, duration)
@@ -53,7 +62,7 @@ class Bdf(Integrator):
         self.span = Span(self.system, [state], after_jump=False)
         self._points = [state]
         self._slopes: list[Floats] = []  # dM/dt at the last two points
-        self._owed = [np.zeros(len(self.system.stores))]
+        self._mass_residuals = [np.zeros(len(self.system.stores))]
 
     def save(self) -> Any:
         return {name: getattr(self, name) for name in self._STATE}
@@ -79,7 +88,7 @@ class Bdf(Integrator):
             if self._attempt(time, failures):
                 self.effort.steps += 1
                 if time == jump:
-                    self._points, self._slopes, self._owed = self._points[-1:], [], self._owed[-1:]
+                    self._points, self._slopes, self._mass_residuals = self._points[-1:], [], self._mass_residuals[-1:]
                 return
             self.effort.rejected_steps += 1
         error = self._newton.misfit() if self._errors is None else np.multiply(*self._errors)
@@ -103,7 +112,7 @@ class Bdf(Integrator):
         now = self._points[-1]
         crossed = now.totals.item(self.system.crossed)
         if len(self._points) == 1:
-            return Step(now.u, now.water, size, self._owed[-1], crossed), now.totals
+            return Step(now.u, now.water, size, self._mass_residuals[-1], crossed), now.totals
         before = self._points[-2]
         ratio = size / (now.time - before.time)
         extrapolation = ratio**2 / (1 + 2 * ratio)
@@ -111,7 +120,7 @@ class Bdf(Integrator):
         totals = now.totals + extrapolation * (now.totals - before.totals)
         if not self.system.correct_negative_storage(history, totals, now.totals):
             return None
-        mass_residual = self._owed[-1] + extrapolation * (self._owed[-1] - self._owed[-2])
+        mass_residual = self._mass_residuals[-1] + extrapolation * (self._mass_residuals[-1] - self._mass_residuals[-2])
         return Step(now.u, history, size * (1 + ratio) / (1 + 2 * ratio), mass_residual, crossed), totals
 
     def _attempt(self, time: float, failures: int) -> bool:
@@ -121,7 +130,11 @@ class Bdf(Integrator):
             if size > 0.1 * (self.now.time - self._points[-2].time):  # a shorter step extrapolates less
                 self._proposed = size / 2
                 return False
-            self._points, self._slopes, self._owed = self._points[-1:], self._slopes[-1:], self._owed[-1:]
+            self._points, self._slopes, self._mass_residuals = (
+                self._points[-1:],
+                self._slopes[-1:],
+                self._mass_residuals[-1:],
+            )
             posed = self._pose(size)
         assert posed is not None
         step, totals = posed
@@ -224,5 +237,8 @@ class Bdf(Integrator):
         # The rates just after a jump may be far off the curve that follows, so no parabola goes through them.
         self._since_jump = 1 if first else self._since_jump + 1
         self._points = [*self._points[-2:], state]
-        self._slopes, self._owed = [self._slopes[-1], slope], [self._owed[-1], solution.mass_residual]
+        self._slopes, self._mass_residuals = (
+            [self._slopes[-1], slope],
+            [self._mass_residuals[-1], solution.mass_residual],
+        )
         self.span = Span(system, self._points if self._since_jump > 2 else self._points[-2:], after_jump=first)

@@ -293,14 +293,13 @@ def test_an_entry_that_a_checkpoint_lacks_takes_its_default(broken, whole, monke
 
 
 def test_any_tree_of_plain_values_comes_back_as_it_was(tmp_path):
-    system = pyihm.Model(column(SAND))._simulation.system
     tree = {"a": [1, (2.5, None, "text", True)], "b": {"array": np.inf, "c": np.float64(0.1)}}
     arrays = [np.array([[0.1, np.nan]]), np.arange(3), np.array([True, False]), np.empty((0, 2))]
-    checkpoint.write_checkpoint(tmp_path / "c.nc", {"tree": tree, "arrays": arrays}, system)
-    stored = checkpoint.Checkpoint(tmp_path / "c.nc")
-    assert repr(stored.entry("tree", system)) == repr(tree) and repr(stored.entry("arrays", system)) == repr(arrays)
+    checkpoint.write_checkpoint(tmp_path / "c.nc", {"tree": tree, "arrays": arrays})
+    stored = checkpoint.read_checkpoint(tmp_path / "c.nc")[1]
+    assert repr(stored["tree"]) == repr(tree) and repr(stored["arrays"]) == repr(arrays)
     with pytest.raises(TypeError, match="cannot hold"):
-        checkpoint.write_checkpoint(tmp_path / "c.nc", {"code": print}, system)
+        checkpoint.write_checkpoint(tmp_path / "c.nc", {"code": print})
 
 
 def sample_case(integrator):
