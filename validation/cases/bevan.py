@@ -18,6 +18,8 @@ SOILS = {
     "FIHM's soil": {},
     "Kuhlman's values": {"soil.0.ks": [6.37e-5, 6.37e-5, 0.446 * 6.37e-5], "soil.0.specific_storage": 5.67e-5},
 }
+# The least NSE of the full and of the fast version: what each reaches, less about 0.001.
+REACHED = {"FIHM's soil": (0.972, 0.982), "Kuhlman's values": (0.990, 0.9885)}
 LAYERS = [{"count": 8, "thickness": 0.25}, {"count": 40, "thickness": 0.05}, {"count": 25, "thickness": 0.2}]
 
 
@@ -45,7 +47,9 @@ def validate(study: Study) -> None:
     for axes, (label, soil) in zip(study.axes(2), SOILS.items()):
         series = study.run(EXAMPLE, changes | soil).series
         ours = np.array([np.interp(times, series["time_s"], WATER_TABLE - series[name]) for name in points])
-        study.aim(f"{label}: NSE of all drawdowns", nse(ours, observed), at_least=0.85)
+        score = f"{label}: NSE of all drawdowns", nse(ours, observed)
+        study.require(*score, at_least=REACHED[label][study.fast])
+        study.aim(*score, at_least=0.85)
         study.report(f"{label}: RMS error", rms(ours - observed), "m")
         biases.append((ours - observed).mean(axis=1))
         for name in ("P14", "P15", "P1", "WD2A", "P2", "P18"):

@@ -19,12 +19,15 @@ def validate(study: Study) -> None:
     daily, area = np.diff(results.series["outlet_outflow_m3"]), results.fields["face_area"].sum()
     observed = np.loadtxt(study.data / "data/watersheds/ccw/ccw.tsd.obs", skiprows=2)[: len(daily), 1]
     study.report("Days run", results.summary["time_s"] / DAY)
-    for name, flow in (("pyihm", daily), ("SHUD", shud), ("observed", observed)):
+    # The required marks are what the case reaches, with a small margin. They guard its scores, and claim no fit.
+    study.require("Runoff in the first 60 days, pyihm", 1000 * daily[:60].sum() / area, "mm", at_least=1.75)
+    for name, flow in (("SHUD", shud), ("observed", observed)):
         study.report(f"Runoff in the first 60 days, {name}", 1000 * flow[:60].sum() / area, "mm")
     like_shud = np.diff(study.run_deck("ccw", as_in_shud(study)).series["outlet_outflow_m3"])
-    study.report("Runoff in the first 60 days, pyihm with SHUD's soil", 1000 * like_shud.sum() / area, "mm")
-    study.report("Correlation of that daily flow with SHUD's", np.corrcoef(like_shud, shud)[0, 1])
-    study.report("NSE of daily flow against the observations", nse(daily, observed))
+    runoff = 1000 * like_shud.sum() / area
+    study.require("Runoff in the first 60 days, pyihm with SHUD's soil", runoff, "mm", at_least=11, at_most=15.4)
+    study.require("Correlation of that daily flow with SHUD's", np.corrcoef(like_shud, shud)[0, 1], at_least=0.977)
+    study.require("NSE of daily flow against the observations", nse(daily, observed), at_least=-0.12)
     start, whole = study.axes(2)
     for axes, days in ((start, 60), (whole, len(daily))):
         axes.semilogy(daily[:days] / DAY, linewidth=0.8, label="pyihm")

@@ -30,17 +30,23 @@ def validate(study: Study) -> None:
     results, theirs = study.run_deck("shalehills_2008"), table["outlet_q_m3_per_day"]
     ours = np.diff(results.series["outlet_outflow_m3"])[: len(theirs)]
     study.report("Days run", results.summary["time_s"] / DAY)
-    volume = percent_off(ours[DECEMBER].sum(), theirs[DECEMBER].sum())
-    study.aim("1 to 17 December: difference of volume", volume, "%", **within(15))
-    study.report("1 to 17 December: NSE of daily flow against MM-PIHM", nse(ours[DECEMBER], theirs[DECEMBER]))
-    study.report("2009: difference of volume", percent_off(ours[73:].sum(), theirs[73 : len(ours)].sum()), "%")
+    # The required marks are what the case reaches, with room for twice the solver's tolerance.
+    volume = "1 to 17 December: difference of volume", percent_off(ours[DECEMBER].sum(), theirs[DECEMBER].sum()), "%"
+    study.require(*volume, **within(13))
+    study.aim(*volume, **within(15))
+    score = nse(ours[DECEMBER], theirs[DECEMBER])
+    study.require("1 to 17 December: NSE of daily flow against MM-PIHM", score, at_least=0.88)
+    off = percent_off(ours[73:].sum(), theirs[73 : len(ours)].sum())
+    study.require("2009: difference of volume", off, "%", **within(12))
     month, year = study.axes(2)
     month.plot(range(1, 18), ours[DECEMBER], label="pyihm")
     month.plot(range(1, 18), theirs[DECEMBER], "k--", label="MM-PIHM")
     if changes := december(study):
         restarted = np.diff(study.run_deck("shalehills_2008", changes).series["outlet_outflow_m3"])
-        volume = percent_off(restarted.sum(), theirs[DECEMBER].sum())
-        study.aim("The same from MM-PIHM's stores on 1 December: difference of volume", volume, "%", **within(15))
+        off = percent_off(restarted.sum(), theirs[DECEMBER].sum())
+        volume = "The same from MM-PIHM's stores on 1 December: difference of volume", off, "%"
+        study.require(*volume, **within(45))
+        study.aim(*volume, **within(15))
         month.plot(range(1, 18), restarted, ":", label="pyihm from MM-PIHM's stores")
     month.set(title="Daily outflow", xlabel="December 2008", ylabel="m3/d")
     year.semilogy(np.maximum(ours, 0.1), linewidth=0.8, label="pyihm")
