@@ -14,16 +14,16 @@ from validation.solutions.confined import darcy_flux, tensor
 from validation.solutions.wells import neuman, rectangle_drawdown
 from validation.study import HOUR, Study, example_path
 
-NEED_DATA = {"bevan", "hydrus", "shale-1974", "shale-2008", "ccw", "shale-gis", "ccss-columns", "furrow"}
+NEED_DATA = {"bevan", "catchment", "hydrus", "shale-1974", "shale-2008", "ccw", "shale-gis", "ccss-columns", "furrow"}
 
 
 @pytest.mark.parametrize("name", CASES)
 def test_fast_case_meets_its_marks(name):
     study = run_case(name, DATA, fast=True)
     assert not study.error, study.error
+    assert [describe(measure) for measure in study.missed("required")] == []
     if name in NEED_DATA and study.skipped:
         pytest.skip(f"{name}: {study.skipped[0]}")
-    assert [describe(measure) for measure in study.missed("required")] == []
     assert study.status == "pass"
     assert study.figure is not None
 
@@ -67,10 +67,41 @@ def test_unknown_case_is_refused(capsys):
 def test_missed_aim_is_shown_but_only_a_required_mark_fails(tmp_path):
     study = Study("case", tmp_path)
     study.aim("NSE", 0.7, at_least=0.85)
+    study.require("NSE", 0.7, at_least=0.69)
+    study.close()
     assert study.status == "pass"
     assert describe(study.measures[0]) == ["NSE", "0.7", "at least 0.85", "**aim missed**"]
     study.require("Error", np.nan, at_most=1)
     assert study.status == "FAIL"
+
+
+def run_briefly(study):
+    """A run whose budget closes, and a score that it is not held to."""
+    study.run("celia", {"time.end": 1})
+    study.aim("NSE", 0.9, at_least=0.85)
+    study.report("RMS error", 0.1)
+
+
+@pytest.mark.parametrize(
+    ("then", "status"),
+    [
+        (lambda study: None, "FAIL"),
+        (lambda study: study.require("A mark with no bound", 0.9), "FAIL"),
+        (lambda study: study.require("NSE", 0.9, at_least=0.89), "pass"),
+        (lambda study: study.read("absent.csv", "the comparison"), "skipped"),
+    ],
+)
+def test_case_passes_only_by_a_required_mark_of_its_own(tmp_path, monkeypatch, then, status):
+    monkeypatch.setattr(celia, "validate", lambda study: (run_briefly(study), then(study)))
+    study = run_case("celia", tmp_path, fast=True)
+    assert study.imbalance and not study.missed("required")
+    assert study.status == status
+
+
+def test_case_without_a_required_mark_fails_the_command_and_says_why(tmp_path, monkeypatch):
+    monkeypatch.setattr(celia, "validate", run_briefly)
+    assert main(["celia", "--data", str(tmp_path), "-o", str(tmp_path)]) == 1
+    assert "no required mark of its own" in (tmp_path / "report.md").read_text("utf-8")
 
 
 def test_measures():

@@ -49,6 +49,10 @@ class Measure:
     def met(self) -> bool:
         return bool(self.at_least <= self.value <= self.at_most)  # false for NaN
 
+    @property
+    def bounded(self) -> bool:
+        return math.isfinite(self.at_least) or math.isfinite(self.at_most)
+
 
 @dataclass
 class Study:
@@ -65,6 +69,7 @@ class Study:
     imbalance: dict[str, float] = field(default_factory=dict)
     figure: Figure | None = None
     error: str = ""
+    judged: bool = False  # by a required mark of its own; `close` sets it
     seconds: float = 0.0
     _scratch: TemporaryDirectory[str] = field(default_factory=TemporaryDirectory)
 
@@ -93,7 +98,11 @@ class Study:
         self.imbalance[integrator] = float(np.maximum(error, self.imbalance.get(integrator, 0.0)))
         return results
 
-    def close_budgets(self) -> None:
+    def close(self) -> None:
+        """Add the budgets' marks. Any score would meet those, so the case must have required one of its own."""
+        self.judged = any(measure.kind == "required" and measure.bounded for measure in self.measures)
+        if not (self.judged or self.skipped or self.error):
+            self.error = "The case set no required mark of its own, so no score could fail it.\n"
         for integrator, error in self.imbalance.items():
             self.require(f"Largest relative balance error, {integrator}", error, at_most=LARGEST_IMBALANCE[integrator])
 
@@ -132,7 +141,7 @@ class Study:
     def status(self) -> str:
         if self.error or self.missed("required"):
             return "FAIL"
-        return "pass" if self.measures else "skipped"
+        return "pass" if self.judged else "skipped"
 
 
 def markdown_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:

@@ -48,6 +48,6 @@ def run_case(name: str, data: Path, fast: bool) -> Study:
         module.validate(study)
     except Exception:
         study.error = traceback.format_exc()
-    study.close_budgets()
+    study.close()
     study.seconds = time.perf_counter() - began
     return study
