@@ -1,0 +1,41 @@
+"""Where the releases' files are, and what they hold when read without pyihm."""
+
+import csv
+import json
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/names.json"))
+SCRIPTED = ("steered", "spun-up")  # the runs that owe their course to a script as well as to their case
+
+
+def runs_with(part):
+    """The folders of the stored cases that have this file or folder."""
+    return [run for release in RELEASES for run in sorted(release.glob("runs/*")) if (run / part).exists()]
+
+
+def label(path):
+    return path.name if path in RELEASES else f"{path.parents[1].name}-{path.name}"
+
+
+def read_json(path):
+    return json.loads(path.read_text("utf-8"))
+
+
+def read_series(folder):
+    header, *rows = csv.reader((folder / "series.csv").read_text("utf-8").splitlines())
+    return dict(zip(header, np.array(rows, dtype=float).T))
+
+
+def read_netcdf(path):
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_mask(False)
+        return {name: np.array(variable[...]) for name, variable in file.variables.items()}
+
+
+def read_fields(folder):
+    """The variables that `Results.fields` gives: all but those that describe the mesh's nodes."""
+    topology = ("mesh", "face_nodes", "node_x", "node_y", "network", "channel_nodes", "layer")
+    return {name: values for name, values in read_netcdf(folder / "fields.nc").items() if name not in topology}
