@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from pyihm._version import __version__
 from pyihm.arrays import Floats
 from pyihm.case import kinds, units
 from pyihm.case.problems import Problems, suggest
@@ -25,6 +24,8 @@ from pyihm.output.results import Results
 
 # So many members are tried before the case itself is taken to be at fault.
 TRIAL_MEMBERS = 20
+# Part of every fingerprint of format 1, so it must never change.
+FINGERPRINT_SALT = "0.1.0"
 
 
 @dataclass(frozen=True)
@@ -130,11 +131,12 @@ def rows_of(job: Job, named: Mapping[str, Changes]) -> list[Row]:
 
 
 def open_store(job: Job, path: Path, overwrite: bool) -> "closing[Store]":
-    return closing(Store(path, job.bundle.fingerprint(job.bundle.raw, job.fields, __version__), overwrite))
+    return closing(Store(path, job.bundle.fingerprint(job.bundle.raw, job.fields, FINGERPRINT_SALT), overwrite))
 
 
 def run_lacking(job: Job, pool: Pool, store: Store, members: Mapping[Row, Changes], count: Callable[[], Any]) -> None:
     if rows := list({row.fingerprint: row for row in members if store.lacks(row)}.values()):
+        store.warn_of_other_version()
         for position, outcome in pool(job, [members[row] for row in rows]):
             store.add(rows[position], outcome)
             count()

@@ -10,8 +10,9 @@ from zipfile import BadZipFile
 
 import numpy as np
 
+from pyihm.case.problems import warn
 from pyihm.ensemble.member import MISSING, Outcome
-from pyihm.ensemble.table import ENSEMBLE_FORMAT, Row, open_table, read_outcome, write_table
+from pyihm.ensemble.table import ENSEMBLE_FORMAT, SOURCE, Row, open_table, read_outcome, write_table
 from pyihm.errors import CaseError
 from pyihm.output.lock import FolderLock
 
@@ -26,6 +27,7 @@ class Store:
         self.rows: dict[str, Row] = {}  # by fingerprint
         self.status: dict[str, str] = {}
         self._merged: dict[str, int] = {}
+        self._source = SOURCE  # of the file
         if path.is_dir():
             raise CaseError(f"{path} is a folder; give the name of a file, such as {path / 'ensemble.nc'}")
         self._parts.mkdir(parents=True, exist_ok=True)
@@ -49,6 +51,7 @@ class Store:
         if os.path.lexists(self.path):
             with open_table(self.path) as file:
                 cases.add(file.pyihm_case)
+                self._source = file.source
                 texts = (file[name][:] for name in ("status", "name", "changes", "fingerprint"))
                 for member, (status, *row) in enumerate(zip(*texts)):
                     self._note(Row(*row), status)
@@ -58,7 +61,7 @@ class Store:
             cases.add(head["case"])
             self._note(Row(**head["row"]), head["status"])
         if len(cases) > 1:
-            cause = "the case, its files, the fields to keep or the version of pyihm have changed"
+            cause = "the case, its files or the fields to keep have changed"
             raise CaseError(f"{self.path} holds runs that cannot be continued: {cause}")
 
     def _note(self, row: Row, status: str) -> None:
@@ -66,6 +69,12 @@ class Store:
 
     def lacks(self, row: Row) -> bool:
         return self.status.get(row.fingerprint, MISSING) == MISSING
+
+    def warn_of_other_version(self) -> None:
+        """Before members are added. Results can differ between releases."""
+        if self._source != SOURCE:
+            warn(str(self.path), f"its runs are of {self._source}, and those added now of {SOURCE}")
+            self._source = SOURCE
 
     def add(self, row: Row, outcome: Outcome) -> None:
         head = {"format": ENSEMBLE_FORMAT, "case": self._case, "row": vars(row), **vars(outcome)}

@@ -19,6 +19,7 @@ from pyihm.output.fields import DIMENSIONS
 from pyihm.variables import describe
 
 ENSEMBLE_FORMAT = 1
+SOURCE = f"pyihm {__version__}"
 _TEXTS = {
     "name": "The member's name",
     "status": "finished, failed or missing",
@@ -80,7 +81,7 @@ def write_table(path: Path, case: str, rows: Sequence[Row], outcome_of: Callable
             for dimension, size in zip(_dimensions(name, values), values.shape):
                 sizes[dimension] = max(sizes.get(dimension, 0), size)
     with Dataset(path, "w") as file:
-        file.setncatts({"source": f"pyihm {__version__}", "pyihm_ensemble_format": np.int32(ENSEMBLE_FORMAT)})
+        file.setncatts({"source": SOURCE, "pyihm_ensemble_format": np.int32(ENSEMBLE_FORMAT)})
         file.pyihm_case = case
         for dimension, size in (sizes | {"time": len(times)}).items():
             file.createDimension(dimension, size)

@@ -83,10 +83,22 @@ def test_a_calibrated_case_runs_with_its_values_and_scores(many):
     assert score["nse"] == pytest.approx(summary["scores"][0]["nse"], abs=1e-3)
 
 
-@pytest.mark.xfail(raises=pyihm.CaseError, strict=True, reason="an ensemble's fingerprint holds the version of pyihm")
-def test_an_ensemble_opens_under_another_version_number(many, monkeypatch):
+@pytest.fixture
+def later_version(monkeypatch):
     for name, module in list(sys.modules.items()):
-        if name.partition(".")[0] == "pyihm" and "__version__" in vars(module):
-            monkeypatch.setattr(module, "__version__", "99.0.0")
+        if name.partition(".")[0] == "pyihm":
+            for attribute, value in (("__version__", "99.0.0"), ("SOURCE", "pyihm 99.0.0")):
+                if attribute in vars(module):
+                    monkeypatch.setattr(module, attribute, value)
+
+
+@pytest.mark.filterwarnings("error::pyihm.CaseWarning")
+def test_an_ensemble_opens_under_another_version_number(many, later_version):
     stored = read_netcdf(many / "finished/runs.nc")
     assert_kept(go_on(many, "finished").path, stored, 4)
+
+
+def test_another_version_warns_when_it_adds_members(many, later_version):
+    stored = read_netcdf(many / "half/runs.nc")
+    with pytest.warns(pyihm.CaseWarning, match="those added now of pyihm 99"):
+        assert_kept(go_on(many, "half").path, stored, 1)
