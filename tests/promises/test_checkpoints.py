@@ -4,11 +4,13 @@ import shutil
 
 import numpy as np
 import pytest
+from extensions import extend
 from promises.agreement import disagreements
 from promises.stored import SCRIPTED, label, read_fields, read_json, read_series, runs_with
 
 import pyihm
 from pyihm.cli import main
+from pyihm.mesh import build, triangulate
 
 
 def lines(folder):
@@ -40,6 +42,22 @@ def test_a_broken_run_goes_on_to_the_end_that_the_release_reached(run, tmp_path)
     assert {name: model[name].tolist() for name in notes["inputs"]} == notes["inputs"]
     for key in {"cutoff_times_s", "irrigation"} & whole.keys():
         assert {name: results.summary[key][name] for name in whole[key]} == pytest.approx(whole[key], 0.01, 1e-3)
+
+
+@pytest.mark.parametrize("run", runs_with("broken"), ids=label)
+@pytest.mark.filterwarnings("ignore:.*goes on with the mesh that it began on")
+def test_so_it_does_after_the_mesher_and_the_layout_of_unknowns_have_changed(run, tmp_path, monkeypatch):
+    plain, seen = triangulate.triangulate, []
+    monkeypatch.setattr(triangulate, "triangulate", lambda *given: plain(*given[:3], given[3] / 3, *given[4:]))
+    order = build.locality_order
+    monkeypatch.setattr(build, "locality_order", lambda *given: order(*given)[::-1])
+    monkeypatch.setattr("extensions.LEVEL", 1e-6)  # large new flows would loosen the control of the old ones
+    extend(monkeypatch)
+    model, out = pyihm.Model.from_file(run / "case.toml", threads=1), shutil.copytree(run / "broken", tmp_path / "out")
+    results = model.run(out, resume=True, callback=lambda model: seen.append(model.time))
+    assert seen[0] == read_json(run / "resume.json")["first_callback_s"]
+    assert results.summary["balance_error_relative"] < (1e-4 if "cvode" in run.name else 1e-8)
+    assert disagreements(results, run / "whole") == [] and results.series["storage_rock_m3"][-1] > 0
 
 
 @pytest.mark.parametrize("run", runs_with("whole/checkpoint.nc"), ids=label)
