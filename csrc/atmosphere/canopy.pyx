@@ -8,7 +8,7 @@ c is the share of the leaves that is wet. The rest of the arrays are those of co
 cimport cython
 
 from pyihm._kernels.arrays cimport borrow, index, output, vector_loop
-from pyihm._kernels.atmosphere.cover cimport Cover
+from pyihm._kernels.atmosphere.cover cimport Cover, solve_fullness
 from pyihm._kernels.smoothing cimport Sloped, ramp
 
 # Water beyond the capacity, as when leaves fall, drips off over this time (s).
@@ -25,7 +25,6 @@ cdef class Interception(Cover):
     def __init__(self, layout, block, *, per_leaf_area, **arrays):
         Cover.__init__(self, layout, block, **arrays)
         self.per_leaf_area, self.capacity = self.doubles(per_leaf_area, self.faces), self.zeros(self.faces)
-        self.is_snow, self.limit, self.covering_snow, self.drip_time = False, self.capacity, 0.0, DRIP_TIME
 
     def intercept(self, falling, cover, leaf_area, wet_leaf_rate, given_rate):
         """Take the catch out of `falling` (m3/s). All are [face]; the two rates of evaporation are in m/s."""
@@ -45,6 +44,9 @@ cdef class Interception(Cover):
 
     cdef void find_losses(self, const double* depth) noexcept nogil:
         drip_faces(self, depth, self.landing, self.release_slope, self.exposure, self.covered_slope, self.evaporation)
+
+    cdef void presolve(self, const double* history, const double* source, double gamma, double* u) noexcept nogil:
+        solve_faces(self, history + self.first, source + self.first, gamma, u + self.first)
 
 
 cdef inline double drip_beyond(double area, double capacity, double catch) noexcept nogil:
@@ -67,3 +69,14 @@ cdef vector_loop drip_faces(Interception self, const double* depth, output relea
         full, beyond = min(max(x, 0.0), 1.0), drip_beyond(area, capacity, catch)
         release[face] = catch * full * full + beyond * max(x - 1.0, 0.0)
         release_slope[face] = (2.0 * catch * full if x < 1.0 else beyond) * per_capacity
+
+
+cdef vector_loop solve_faces(Interception self, const double* history, const double* source, double gamma,
+                             output depth) noexcept nogil:
+    cdef index face
+    cdef double water, capacity, area, evaporated, dripped, beyond
+    for face in range(self.faces):
+        water, capacity, area = max(history[face] + gamma * source[face], 0.0), self.capacity[face], self.area[face]
+        evaporated, dripped = gamma * self.demand[face], gamma * self.catch[face]
+        beyond = area * capacity + gamma * drip_beyond(area, capacity, self.catch[face])
+        depth[face] = capacity * solve_fullness(water, area * capacity, evaporated, dripped, beyond)

@@ -1,5 +1,7 @@
 # A store above the ground. See cover.pyx.
 
+from libc.math cimport sqrt
+
 from pyihm._kernels.arrays cimport index
 from pyihm._kernels.hooks cimport TermWithHooks
 
@@ -19,10 +21,13 @@ cdef class Cover(TermWithHooks):
     cdef double* release_slope  # by the depth, m2/s
     cdef double* covered_slope  # of c, 1/m
 
-    # For `presolve`; a subclass sets them
-    cdef bint is_snow
-    cdef const double* limit  # [face]: the potential melt in m3/s, or the canopy's capacity in m
-    cdef double covering_snow, drip_time
-
     # Write the release (m3/s) to the first row of `landing`, and fill `exposure` and the last three arrays.
     cdef void find_losses(self, const double* depth) noexcept nogil
+
+
+cdef inline double solve_fullness(double water, double full_water, double concave, double convex,
+                                  double beyond) noexcept nogil:
+    """The x at which full_water x + concave c(x) + convex x^2 = water, all in m3. Past x = 1 the slope is `beyond`."""
+    cdef double linear = full_water + 2.0 * concave, square = convex - concave, at_one = full_water + concave + convex
+    cdef double x = 2.0 * water / (linear + sqrt(max(linear * linear + 4.0 * square * water, 0.0)))
+    return x if water < at_one else 1.0 + (water - at_one) / beyond

@@ -6,8 +6,6 @@ x is the depth over that at which the store covers the face, and c the share tha
 the top slot of the column. cover.pxd gives the arrays.
 """
 
-from libc.math cimport sqrt
-
 from pyihm._kernels.arrays cimport output, vector_loop
 from pyihm._kernels.term cimport Matrix
 
@@ -52,25 +50,6 @@ cdef class Cover(TermWithHooks):
             release = self.release_slope[face] * x[self.first + face]
             self.landing[self.faces + face] = self.passing[self.faces + face] + release
             out[face * self.height] += release
-
-    cdef void presolve(self, const double* history, const double* source, double gamma, double* u) noexcept nogil:
-        solve_faces(self, history + self.first, source + self.first, gamma, u + self.first)
-
-
-cdef vector_loop solve_faces(Cover self, const double* history, const double* source, double gamma,
-                             output depth) noexcept nogil:
-    """The loss is a parabola in the share x of the cover up to x = 1, and a line beyond."""
-    cdef index face
-    cdef double snow = self.is_snow, scale, held, limit, area, concave, convex, beyond, linear, square, full, x
-    for face in range(self.faces):
-        limit, area, held = self.limit[face], self.area[face], max(history[face] + gamma * source[face], 0.0)
-        scale = snow * self.covering_snow + (1.0 - snow) * limit
-        concave, convex = gamma * (self.demand[face] + snow * limit), gamma * (1.0 - snow) * self.catch[face]
-        beyond = area * scale + gamma * (1.0 - snow) * (
-            area * limit * (1.0 / self.drip_time) + 2.0 * self.catch[face])
-        linear, square, full = area * scale + 2.0 * concave, convex - concave, area * scale + concave + convex
-        x = 2.0 * held / (linear + sqrt(max(linear * linear + 4.0 * square * held, 0.0)))
-        depth[face] = scale * (x if held < full else 1.0 + (held - full) / beyond)
 
 
 cdef vector_loop vary_faces(Cover self, const double* change, output exposure_change, output out) noexcept nogil:

@@ -8,7 +8,7 @@ T is the air temperature, and c the share under snow. The rest of the arrays are
 cimport cython
 
 from pyihm._kernels.arrays cimport borrow, index, output, vector_loop
-from pyihm._kernels.atmosphere.cover cimport Cover
+from pyihm._kernels.atmosphere.cover cimport Cover, solve_fullness
 from pyihm._kernels.smoothing cimport Sloped, ramp
 
 # Snow covers the whole face from this depth of water (m).
@@ -24,7 +24,6 @@ cdef class Snowpack(Cover):
         Cover.__init__(self, layout, block, **arrays)
         self.all_snow_below, self.all_rain_above, self.melts_above = all_snow_below, all_rain_above, melts_above
         self.melt = self.zeros(self.faces)
-        self.is_snow, self.limit, self.covering_snow, self.drip_time = True, self.melt, COVERING_SNOW, 1.0
 
     def intercept(self, falling, temperature, melt_factor, demand):
         """Take the snowfall out of `falling`. All are [face]: in m3/s, degrees Celsius, m/s/K and m3/s."""
@@ -43,6 +42,9 @@ cdef class Snowpack(Cover):
     cdef void find_losses(self, const double* depth) noexcept nogil:
         melt_faces(self, depth, self.landing, self.release_slope, self.exposure, self.covered_slope, self.evaporation)
 
+    cdef void presolve(self, const double* history, const double* source, double gamma, double* u) noexcept nogil:
+        solve_faces(self, history + self.first, source + self.first, gamma, u + self.first)
+
 
 cdef vector_loop melt_faces(Snowpack self, const double* depth, output release, output release_slope,
                             output exposure, output covered_slope, output evaporation) noexcept nogil:
@@ -55,3 +57,13 @@ cdef vector_loop melt_faces(Snowpack self, const double* depth, output release, 
         evaporation[face] = self.demand[face] * covered.value
         release[face] = self.melt[face] * covered.value
         release_slope[face] = self.melt[face] * covered.slope * per_depth
+
+
+cdef vector_loop solve_faces(Snowpack self, const double* history, const double* source, double gamma,
+                             output depth) noexcept nogil:
+    cdef index face
+    cdef double water, full_water, loss
+    for face in range(self.faces):
+        water, full_water = max(history[face] + gamma * source[face], 0.0), self.area[face] * COVERING_SNOW
+        loss = gamma * (self.demand[face] + self.melt[face])
+        depth[face] = COVERING_SNOW * solve_fullness(water, full_water, loss, 0.0, full_water)
