@@ -110,4 +110,4 @@ class Contribution:
     def correct_negative_storage(self, water: Floats, transfers: Transfers) -> bool:
         """BDF2 extrapolates `water`, which can take a drying store below zero. Move the deficit back from where the
         water went, and amend the `transfers`. Return False if that cannot be done: the step is then shortened."""
-        return True
+        return all(store.block.of(water).min() >= 0 for store in self.stores if store.never_negative)
