@@ -15,7 +15,7 @@ from pyihm.output.folder import refuse_existing
 from pyihm.run.simulation import SavedState
 from pyihm.variables import describe
 
-# The same in every case, whether or not it has soil or channels. Grids of boundary faces follow.
+# The same in every case, whether or not it has soil or channels. The grids of boundaries follow.
 PLAN, CELLS, SCALAR, CHANNELS = 0, 1, 2, 3
 
 

@@ -30,7 +30,7 @@ def scalar_grid() -> Grid:
 
 
 def point_grid(x: Floats, y: Floats, z: Floats) -> Grid:
-    """The BMI has no volumes, so cells and boundary faces are nodes at their centres."""
+    """The BMI has no volumes, so cells and the parts of a boundary are nodes at their centres."""
     return Grid("unstructured", 3, "node", np.array(np.broadcast_arrays(x, y, z)).reshape(3, -1))
 
 

@@ -44,7 +44,7 @@ def warn(label: str, cause: str) -> None:
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """The tail of a message about an unknown word."""
+    """The end of a message about an unknown word."""
     choices = list(choices)
     import difflib
 

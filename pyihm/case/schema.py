@@ -160,7 +160,9 @@ SUBSURFACE_KEYS = Keys(
             quantity(LENGTH, at_most=0), "The pressure head to which evaporation can dry the ground.", -100
         ),
         "face_conductivity": Key(
-            choice("limited", "upstream", "arithmetic"), "How kr is averaged between cells.", "limited"
+            choice("limited", "upstream", "arithmetic"),
+            "How kr is averaged at the interface between two cells.",
+            "limited",
         ),
     }
 )
@@ -454,12 +456,13 @@ BOUNDARY_KEYS = Keys(
         ),
         "where": Key(
             REGION,
-            "Tested at the midpoints of faces; a later boundary wins. Default: all, or the lowest channel end.",
+            "Tested at the midpoints of edges or interfaces; a later boundary wins. "
+            "Default: all, or the lowest channel end.",
         ),
         "type": Key(boundary_type, "The condition.", REQUIRED),
         "value": Key(
             boundary_value,
-            "A depth or head in m, an inflow in m3/s over all its faces, or an inward flux in m/s.",
+            "A depth or head in m, an inflow in m3/s over the whole boundary, or an inward flux in m/s.",
             REQUIRED,
             ("type", tuple(_BOUNDARY_VALUES)),
         ),

@@ -1,4 +1,4 @@
-"""A picture of a case before it runs: the mesh, the soils, and the faces that each boundary has selected."""
+"""A picture of a case before it runs: the mesh, the soils, and what each boundary has selected."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -60,8 +60,8 @@ def _plan(axes: Any, model: "Model", shape: Shape) -> None:
     axes.set_title(f"The mesh: {shape.polygons.count} faces" + (f", {shape.layers} layers" * (shape.layers > 1)))
 
 
-def selected_faces(model: "Model", shape: Shape) -> Iterator[tuple[Any, list[Floats]]]:
-    """Each boundary's keys, and the corners [corner, xyz] of its faces: polygons, edges, or the ends of channels."""
+def selected_parts(model: "Model", shape: Shape) -> Iterator[tuple[Any, list[Floats]]]:
+    """Each boundary's keys, and the corners [corner, xyz] of its parts: interfaces, edges, or the ends of channels."""
     assembly, boundaries = model._simulation.assembly, model._simulation.case.boundary
     mesh, layers, network, polygons = assembly.terrain.mesh, assembly.layers, assembly.network, shape.polygons
     outer = mesh.user_node[mesh.edge_nodes[mesh.outer_edges]]
@@ -97,14 +97,14 @@ def _boundaries(axes: Any, model: "Model", shape: Shape) -> None:
     if shape.channel_nodes is not None:
         axes.plot(*block.segments(shape, shape.channel_nodes), color="0.45", linewidth=0.8)
     colours = {}
-    for number, (keys, faces) in enumerate(selected_faces(model, shape)):
-        colour = colours[f"{keys.known_as}: {keys.type} on {keys.on} ({len(faces)})"] = f"C{number}"
+    for number, (keys, parts) in enumerate(selected_parts(model, shape)):
+        colour = colours[f"{keys.known_as}: {keys.type} on {keys.on} ({len(parts)})"] = f"C{number}"
         if keys.on in ("overland", "channel"):
             marker = "o" if keys.on == "channel" else ""
-            axes.plot(*block.broken_line(np.array(faces)), color=colour, linewidth=4, marker=marker, zorder=5)
+            axes.plot(*block.broken_line(np.array(parts)), color=colour, linewidth=4, marker=marker, zorder=5)
         else:
-            axes.add_collection(Poly3DCollection(faces, facecolor=colour, linewidth=0, alpha=0.6), autolim=False)
-    axes.set_title("Boundaries, with their counts of faces" if colours else "No boundaries: the domain is closed")
+            axes.add_collection(Poly3DCollection(parts, facecolor=colour, linewidth=0, alpha=0.6), autolim=False)
+    axes.set_title("Boundaries, with the number of parts in each" if colours else "No boundaries: the domain is closed")
     if colours:
         _legend(axes, colours)
 

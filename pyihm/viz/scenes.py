@@ -115,9 +115,9 @@ def water_table(stage: Stage, frame: Frame, name: str | None) -> Scene:
     """It is kept within the soil: under a pond it is the ground, and in a drained column the base."""
     scene, name, shape = Scene(), _scalar(frame, name, "water_table_depth"), frame.shape
     level = np.clip(shape.to_nodes(frame.require("water_table_elevation")), shape.levels[-1], shape.levels[0])
-    sheet = stage.mesh(frame, "surface", name)
-    sheet.points = stage.place(np.column_stack([shape.polygons.map_nodes, level]))
-    scene.colour(name, sheet)
+    water = stage.mesh(frame, "surface", name)
+    water.points = stage.place(np.column_stack([shape.polygons.map_nodes, level]))
+    scene.colour(name, water)
     scene.plain.append((_outline(stage, frame), {"color": "dimgray"}))
     return scene
 

@@ -195,7 +195,7 @@ def test_check_draws_the_faces_that_each_boundary_selects(tmp_path):
     ]
     model = pyihm.Model(case)
     shape = model._frame().shape
-    faces = {keys.name: np.array(corners) for keys, corners in preview.selected_faces(model, shape)}
+    faces = {keys.name: np.array(corners) for keys, corners in preview.selected_parts(model, shape)}
     assert {name: len(corners) for name, corners in faces.items()} == {"outlet": 4, "side": 8, "drain": 8, "mouth": 1}
     assert np.all(faces["outlet"][..., 0] == 0) and np.all(faces["side"][..., 0] == 12)
     assert faces["drain"][..., 0].max() == 4 and faces["drain"][..., 2].max() < 0.7

@@ -162,5 +162,5 @@ class Connections:
             edges["bed_across"][chosen], edges["bed_along"][chosen] = patch.keys.slope.at(patch.places), 0.0
             return
         if not (edges["bed_across"][chosen] > 1e-10).any():
-            raise patch.keys.fault("slope", "is required, as the bed does not fall towards any face of this boundary")
+            raise patch.keys.fault("slope", "is required, as the bed does not fall towards any edge of this boundary")
         edges["bed_across"][chosen] = np.maximum(edges["bed_across"][chosen], 0.0)
