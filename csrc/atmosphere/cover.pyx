@@ -34,7 +34,7 @@ cdef class Cover(TermWithHooks):
             self.landing[face] += self.passing[face]
 
     cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
-        vary_faces(self, v + self.first, self.exposure + self.faces, out + self.first)
+        perturb_faces(self, v + self.first, self.exposure + self.faces, out + self.first)
         self.couple_to_columns(v, out)
 
     cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
@@ -52,7 +52,7 @@ cdef class Cover(TermWithHooks):
             out[face * self.height] += release
 
 
-cdef vector_loop vary_faces(Cover self, const double* change, output exposure_change, output out) noexcept nogil:
+cdef vector_loop perturb_faces(Cover self, const double* change, output exposure_change, output out) noexcept nogil:
     cdef index face
     for face in range(self.faces):
         exposure_change[face] = -self.covered_slope[face] * change[face]

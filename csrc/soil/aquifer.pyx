@@ -1,4 +1,4 @@
-"""A soil column as one or two stores (PIHM's Eq. 17 to 22 and 34 to 39), and the vertical flows among them.
+"""A soil column as one or two unknowns (PIHM's Eq. 17 to 22 and 34 to 39), and the vertical flows among them.
 
 With two layers, over a face of area A, in a soil of drainable porosity n:
 
@@ -79,9 +79,9 @@ cdef struct Slopes:
 
 
 # Derivatives of a column's flows.
-cdef struct Flows:
+cdef struct ColumnSlopes:
     Slopes infiltration
-    Slopes into_moisture  # the net inflow of each store
+    Slopes into_moisture  # the net inflow of each zone
     Slopes into_table
     double by_rain  # of the infiltration
     double by_bare  # m3/s: of the evaporation, by the ground's exposure
@@ -103,7 +103,7 @@ cdef class Aquifer(SoilCells):
     # [face], at the state last evaluated
     cdef double* infiltration  # m3/s
     cdef double* evapotranspiration  # m3/s
-    cdef Flows* flows
+    cdef ColumnSlopes* slopes
     cdef Interval* interval  # the one last used, as the whole table fits in no cache
     cdef double* capacity  # [unknown], m2; of the loop under way
 
@@ -112,7 +112,7 @@ cdef class Aquifer(SoilCells):
         SoilCells.__init__(self, layout, block, 1)
         cdef index faces = self.faces
         if block.slots > 2:
-            raise ValueError("a column has one store or two")
+            raise ValueError("a column has one unknown or two")
         self.two_layer = block.slots == 2
         self.column = <const Column*>self.doubles(column, faces * sizeof(Column) // sizeof(double))
         self.equilibrium = self.doubles(equilibrium, faces * (TABLE_INTERVALS + 1) * 2)
@@ -124,7 +124,7 @@ cdef class Aquifer(SoilCells):
         self.infiltration = self.doubles(infiltration, faces)
         self.evapotranspiration = self.doubles(evapotranspiration, faces)
         self.interval = <Interval*>self.zeros(faces * sizeof(Interval) // sizeof(double))
-        self.flows = <Flows*>self.zeros(faces * sizeof(Flows) // sizeof(double))
+        self.slopes = <ColumnSlopes*>self.zeros(faces * sizeof(ColumnSlopes) // sizeof(double))
 
     def at_equilibrium(self, depth, out):
         """Write h_eq for these depths of the water table [face] to `out`."""
@@ -208,7 +208,7 @@ cdef class Aquifer(SoilCells):
         cdef Dual air = minus(unsaturated, moisture), has_water = rounded(height, LAST_WATER)
         cdef double pond = u[0] if self.has_surface else 0.0, rain = self.rain[face]
         cdef Sloped ponded = ponded_share(pond)
-        cdef Flows* flows = self.flows + face
+        cdef ColumnSlopes* slopes = self.slopes + face
 
         # The infiltrability is de Rooij's, bounded by the conductivity at the ground.
         cdef Dual entering = fixed(0.0), room
@@ -220,13 +220,13 @@ cdef class Aquifer(SoilCells):
             if room.value <= COUPLING_LENGTH:
                 entering = line(conductance / COUPLING_LENGTH, room, 0.0)
                 entering_by_pond = conductance / COUPLING_LENGTH * yielding
-            flows.by_rain = 0.0
+            slopes.by_rain = 0.0
             if entering.value > rain:
-                flows.by_rain = 1.0 - ponded.value
+                slopes.by_rain = 1.0 - ponded.value
                 entering_by_pond = ponded.value * entering_by_pond + ponded.slope * (entering.value - rain)
                 entering = line(ponded.value, line(1.0, entering, -rain), rain)
             inflow[0] -= entering.value
-        flows.infiltration = slopes_of(entering, entering_by_pond)
+        slopes.infiltration = slopes_of(entering, entering_by_pond)
 
         # Each is for an exposure of 1. Roots below the water table are never short of water.
         cdef Dual bare = fixed(0.0), upper = fixed(0.0), lower = fixed(0.0), saturation, moist, above
@@ -243,11 +243,11 @@ cdef class Aquifer(SoilCells):
         cdef Dual from_moisture = plus(line(roots, upper, 0.0), line(ground * (1.0 - ponded.value), bare, 0.0))
         cdef Dual from_table = line(roots, lower, 0.0), kept = minus(entering, from_moisture), recharge
         cdef double kept_by_pond = entering_by_pond + ground * ponded.slope * bare.value
-        flows.by_bare = (1.0 - ponded.value) * bare.value
-        flows.upper_by_roots, flows.lower_by_roots = upper.value, lower.value
+        slopes.by_bare = (1.0 - ponded.value) * bare.value
+        slopes.upper_by_roots, slopes.lower_by_roots = upper.value, lower.value
         self.infiltration[face], self.evapotranspiration[face] = entering.value, from_moisture.value + from_table.value
         if not two_layer:
-            flows.into_table = slopes_of(minus(kept, from_table), kept_by_pond)
+            slopes.into_table = slopes_of(minus(kept, from_table), kept_by_pond)
             inflow[self.top] += kept.value - from_table.value
             return
 
@@ -255,13 +255,13 @@ cdef class Aquifer(SoilCells):
         recharge = over(line(column.area * column.ks, minus(moisture, h_eq), 0.0),
                         line(1.0, within(minus(unsaturated, h_eq), 0.0, 1e300), LEAST_AIR))
         recharge = times(recharge, has_water) if recharge.value < 0.0 else recharge
-        flows.into_moisture = slopes_of(minus(kept, recharge), kept_by_pond)
-        flows.into_table = slopes_of(minus(recharge, from_table), 0.0)
+        slopes.into_moisture = slopes_of(minus(kept, recharge), kept_by_pond)
+        slopes.into_table = slopes_of(minus(recharge, from_table), 0.0)
         inflow[self.top - 1] += kept.value - recharge.value
         inflow[self.top] += recharge.value - from_table.value
 
     cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
-        self.parallel_for(<Loop>vary_columns, self.faces, v, out)
+        self.parallel_for(<Loop>perturb_columns, self.faces, v, out)
 
     cdef void couple_to_columns(self, const double* x, double* out) noexcept nogil:
         """Dry ground takes what drips on it at once."""
@@ -269,30 +269,30 @@ cdef class Aquifer(SoilCells):
         if not self.has_surface:
             return
         for face in range(self.faces):
-            out[face * self.height] -= self.flows[face].by_rain * self.rain[self.faces + face]
-            out[face * self.height + 1] += self.flows[face].by_rain * self.rain[self.faces + face]
+            out[face * self.height] -= self.slopes[face].by_rain * self.rain[self.faces + face]
+            out[face * self.height + 1] += self.slopes[face].by_rain * self.rain[self.faces + face]
 
     cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         """With two layers, flows follow the air in the column. They make a tridiagonal with the signs of diffusion
         only if the upper unknown is the height of all the water, h_u plus the table's."""
         cdef index face, at, first = self.top - self.two_layer
-        cdef const Flows* flows
+        cdef const ColumnSlopes* slopes
         cdef double returned, rising, pores
         for face in range(self.faces):
-            at, flows, returned = face * self.height, self.flows + face, 0.0
+            at, slopes, returned = face * self.height, self.slopes + face, 0.0
             if self.has_surface:
-                matrix.down[at] = max(flows.infiltration.by_pond, 0.0)
+                matrix.down[at] = max(slopes.infiltration.by_pond, 0.0)
                 matrix.up[at] = returned = max(
-                    -flows.infiltration.by_moisture if self.two_layer else -flows.infiltration.by_table, 0.0)
+                    -slopes.infiltration.by_moisture if self.two_layer else -slopes.infiltration.by_table, 0.0)
             if self.two_layer:
                 pores = self.column[face].area * self.column[face].drainable * matrix.per_gamma
-                rising = max(flows.into_moisture.by_table - flows.into_moisture.by_moisture, 0.0)
-                matrix.down[at + first] = max(flows.into_table.by_moisture, 0.0)
-                matrix.diagonal[at + first] += max(-flows.into_moisture.by_moisture - matrix.down[at + first]
+                rising = max(slopes.into_moisture.by_table - slopes.into_moisture.by_moisture, 0.0)
+                matrix.down[at + first] = max(slopes.into_table.by_moisture, 0.0)
+                matrix.diagonal[at + first] += max(-slopes.into_moisture.by_moisture - matrix.down[at + first]
                                                    - returned, 0.0)
                 matrix.up[at + first], returned = rising + pores, rising
                 matrix.diagonal[at + self.top] -= pores
-            matrix.diagonal[at + self.top] += max(flows.into_table.by_moisture - flows.into_table.by_table
+            matrix.diagonal[at + self.top] += max(slopes.into_table.by_moisture - slopes.into_table.by_table
                                                   - returned, 0.0)
 
     cdef void back_transform(self, double* x) noexcept nogil:
@@ -304,46 +304,46 @@ cdef class Aquifer(SoilCells):
     cdef void limit_update(self, const double* u, const double* storage_diagonal, const double* flux_diagonal,
                            double* updated) noexcept nogil:
         """A full enslaved column stores almost nothing, so a linear model lets its water table fall far too fast."""
-        cdef index face, slot
+        cdef index face, at
         cdef double ground
         if self.two_layer:
             return
         for face in range(self.faces):
-            slot, ground = face * self.height + self.top, 0.5 * self.column[face].thickness
-            updated[slot] = max(updated[slot], ground - 3.0 * max(ground - u[slot], 0.0) - COUPLING_LENGTH)
+            at, ground = face * self.height + self.top, 0.5 * self.column[face].thickness
+            updated[at] = max(updated[at], ground - 3.0 * max(ground - u[at], 0.0) - COUPLING_LENGTH)
 
     cdef void invert_storage(self, const double* water, const double* low, const double* high, double slack,
                              double* u) noexcept nogil:
-        cdef index face, slot
+        cdef index face, at
         cdef double below, above, excess, pores
         cdef Sloped held
         cdef int _attempt
         for face in range(self.faces):
-            slot, pores = face * self.height + self.top, self.column[face].area * self.column[face].drainable
+            at, pores = face * self.height + self.top, self.column[face].area * self.column[face].drainable
             if self.two_layer:
-                u[slot - 1] = min(max(water[slot - 1] / pores, low[slot - 1]), high[slot - 1])
-            below, above = low[slot], high[slot]
+                u[at - 1] = min(max(water[at - 1] / pores, low[at - 1]), high[at - 1])
+            below, above = low[at], high[at]
             for _attempt in range(50):  # Newton, or bisection where that leaves the bracket
-                held = self.saturated_water(face, u[slot])
-                excess = held.value - water[slot]
+                held = self.saturated_water(face, u[at])
+                excess = held.value - water[at]
                 if abs(excess) <= slack * pores * self.column[face].thickness or above - below < 1e-14:
                     break
-                below, above = (below, u[slot]) if excess > 0.0 else (u[slot], above)
-                u[slot] -= excess / held.slope
-                if not below < u[slot] < above:
-                    u[slot] = 0.5 * (below + above)
+                below, above = (below, u[at]) if excess > 0.0 else (u[at], above)
+                u[at] -= excess / held.slope
+                if not below < u[at] < above:
+                    u[at] = 0.5 * (below + above)
 
 
 cdef vector_loop store_columns(Aquifer self, Chunk chunk) noexcept nogil:
-    cdef index face, slot
+    cdef index face, at
     cdef Sloped held
     for face in range(chunk.begin, chunk.end):
-        slot = face * self.height + self.top
-        held = self.saturated_water(face, chunk.given[slot])
-        chunk.out[slot], self.capacity[slot] = held.value, held.slope
+        at = face * self.height + self.top
+        held = self.saturated_water(face, chunk.given[at])
+        chunk.out[at], self.capacity[at] = held.value, held.slope
         if self.two_layer:
-            self.capacity[slot - 1] = self.column[face].area * self.column[face].drainable
-            chunk.out[slot - 1] = self.capacity[slot - 1] * chunk.given[slot - 1]
+            self.capacity[at - 1] = self.column[face].area * self.column[face].drainable
+            chunk.out[at - 1] = self.capacity[at - 1] * chunk.given[at - 1]
 
 
 cdef vector_loop evaluate_columns(Aquifer self, Chunk chunk) noexcept nogil:
@@ -355,20 +355,20 @@ cdef vector_loop evaluate_columns(Aquifer self, Chunk chunk) noexcept nogil:
             self.evaluate_column(False, face, chunk.given + face * self.height, chunk.out + face * self.height)
 
 
-cdef vector_loop vary_columns(Aquifer self, Chunk chunk) noexcept nogil:
+cdef vector_loop perturb_columns(Aquifer self, Chunk chunk) noexcept nogil:
     cdef index face, at, faces = self.faces, upper = self.top - self.two_layer
-    cdef const Flows* flows
+    cdef const ColumnSlopes* slopes
     cdef Slopes change
     cdef double roots, drip, into_upper
     for face in range(chunk.begin, chunk.end):
-        at, flows, roots = face * self.height, self.flows + face, self.root_exposure[faces + face]
+        at, slopes, roots = face * self.height, self.slopes + face, self.root_exposure[faces + face]
         change = Slopes(chunk.given[at], chunk.given[at + upper], chunk.given[at + self.top])
-        drip = flows.by_rain * self.rain[faces + face]
-        into_upper = (along(flows.into_moisture, change) + drip - flows.upper_by_roots * roots
-                      - flows.by_bare * self.ground_exposure[faces + face])
-        chunk.out[at] -= along(flows.infiltration, change) + drip
+        drip = slopes.by_rain * self.rain[faces + face]
+        into_upper = (along(slopes.into_moisture, change) + drip - slopes.upper_by_roots * roots
+                      - slopes.by_bare * self.ground_exposure[faces + face])
+        chunk.out[at] -= along(slopes.infiltration, change) + drip
         chunk.out[at + upper] += into_upper
-        chunk.out[at + self.top] += along(flows.into_table, change) - flows.lower_by_roots * roots
+        chunk.out[at + self.top] += along(slopes.into_table, change) - slopes.lower_by_roots * roots
 
 
 cdef inline Dual share_of(Dual x, double low, double high) noexcept nogil:

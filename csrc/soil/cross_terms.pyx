@@ -143,7 +143,7 @@ cdef class CrossTerms(Threaded):
                 limited |= self.limited[face]
             self.any_limited = limited
         elif self.any_limited:
-            self.parallel_for(<Loop>vary_limiter, self.faces, NULL, NULL)
+            self.parallel_for(<Loop>perturb_limiter, self.faces, NULL, NULL)
 
     cdef const double* offsets(self, index face, Reconstruction* field, double* scratch) noexcept nogil:
         """[top or bottom, layer]: the head difference over each half cell at which no water crosses its interface.
@@ -194,7 +194,7 @@ cdef inline void limit_column(CrossTerms self, index n, index face, double* ring
     self.limited[face] = beyond > 0
 
 
-cdef vector_loop vary_limiter(CrossTerms self, Chunk chunk) noexcept nogil:
+cdef vector_loop perturb_limiter(CrossTerms self, Chunk chunk) noexcept nogil:
     cdef index n = self.layers, face, start, k
     cdef double* ring = self.scratch + chunk.thread * (n + 16)
     for face in range(chunk.begin, chunk.end):

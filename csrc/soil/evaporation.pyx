@@ -62,7 +62,7 @@ cdef class Evaporation(Term):
                       self.conductance[face] * (kr + 0.5 * self.soil.kr_slope[cell] * drive))
 
     cdef void flux(self, const double* u, double* inflow) noexcept nogil:
-        cdef index face, slot
+        cdef index face, at
         cdef Sloped ponded = Sloped(0.0, 0.0), soil = Sloped(0.0, 0.0)
         cdef double demand, bare, pond_loss, soil_loss
         cdef bint was_active = self.active
@@ -74,35 +74,35 @@ cdef class Evaporation(Term):
         if not (self.active or was_active):
             return
         for face in range(self.faces):
-            demand, bare, slot = self.demand[face], self.exposure[face], face * self.height
+            demand, bare, at = self.demand[face], self.exposure[face], face * self.height
             self.outflow[face], self.slopes[face] = 0.0, Slopes(0.0, 0.0, 0.0, 0.0, 0.0)
             if demand <= 0.0:
                 continue
             if self.has_surface:
-                ponded = ponded_share(u[slot])
+                ponded = ponded_share(u[at])
             if self.has_soil:
-                soil = self.supply(face, u[slot + self.has_surface])
+                soil = self.supply(face, u[at + self.has_surface])
                 if soil.value >= demand:
                     soil = Sloped(demand, 0.0)
             pond_loss, soil_loss = demand * ponded.value, soil.value * (1.0 - ponded.value)
-            inflow[slot] -= bare * pond_loss
-            inflow[slot + (self.has_surface and self.has_soil)] -= bare * soil_loss
+            inflow[at] -= bare * pond_loss
+            inflow[at + (self.has_surface and self.has_soil)] -= bare * soil_loss
             self.outflow[face] = bare * (pond_loss + soil_loss)
             self.slopes[face] = Slopes(bare * demand * ponded.slope, -bare * soil.value * ponded.slope,
                                        bare * soil.slope * (1.0 - ponded.value), pond_loss, soil_loss)
 
     cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
-        cdef index face, slot
+        cdef index face, at
         cdef const Slopes* slopes
         cdef double uncovered
         if not self.active:
             return
         for face in range(self.faces):
-            slot, slopes, uncovered = face * self.height, self.slopes + face, self.exposure[self.faces + face]
-            out[slot] -= slopes.pond_by_depth * v[slot] + slopes.pond_by_exposure * uncovered
+            at, slopes, uncovered = face * self.height, self.slopes + face, self.exposure[self.faces + face]
+            out[at] -= slopes.pond_by_depth * v[at] + slopes.pond_by_exposure * uncovered
             if self.has_soil:
-                out[slot + self.has_surface] -= (slopes.soil_by_depth * v[slot] + slopes.soil_by_exposure * uncovered
-                                                 + slopes.soil_by_pressure * v[slot + self.has_surface])
+                out[at + self.has_surface] -= (slopes.soil_by_depth * v[at] + slopes.soil_by_exposure * uncovered
+                                               + slopes.soil_by_pressure * v[at + self.has_surface])
 
     cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         cdef index face

@@ -47,8 +47,8 @@ cdef inline void flows_between(index count, double correction_limit, const doubl
         by_drive[k] = conductance[k] * flow.drive
 
 
-cdef inline void vary_flows(index count, Flows flows, index at, const double* v1, const double* v2,
-                            const double* cross, output out) noexcept nogil:
+cdef inline void perturb_flows(index count, Flows flows, index at, const double* v1, const double* v2,
+                               const double* cross, output out) noexcept nogil:
     cdef index k
     for k in range(count):
         out[k] = (flows.first[at + k] * v1[k] - flows.second[at + k] * v2[k]

@@ -29,7 +29,7 @@ cdef class Heads(Term):
     cdef double* ghost_kr  # [ghost, layer]
 
     cdef void evaluate_ghost(self, index ghost) noexcept nogil
-    cdef void vary_ghost(self, index ghost, const double* v) noexcept nogil
+    cdef void perturb_ghost(self, index ghost, const double* v) noexcept nogil
 
 
 cdef inline bint crosses(Heads heads) noexcept nogil:

@@ -41,7 +41,7 @@ cdef class Heads(Term):
         if crosses(self):
             self.parallel_for(<Loop>load_changes, self.faces, v, NULL)
             for ghost in range(self.ghosts):
-                self.vary_ghost(ghost, v)
+                self.perturb_ghost(ghost, v)
             self.cross.reconstruct(&self.cross.change)
 
     cdef void evaluate_ghost(self, index ghost) noexcept nogil:
@@ -60,7 +60,7 @@ cdef class Heads(Term):
                 self.cross.state.head[self.faces * n + at] = head
                 self.cross.state.resistance[self.faces * n + at] = 1.0 / self.ghost_kr[at]
 
-    cdef void vary_ghost(self, index ghost, const double* v) noexcept nogil:
+    cdef void perturb_ghost(self, index ghost, const double* v) noexcept nogil:
         cdef index n = self.layers, k, at, face = self.ghost_face[ghost]
         cdef double change
         for k in range(n):

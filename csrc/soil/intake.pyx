@@ -106,8 +106,8 @@ cdef class Intake(SoilCells):
         self.rain, self.infiltration = self.doubles(rain, 2 * faces), self.doubles(infiltration, faces)
         self.slopes = <Slopes*>self.zeros(3 * faces)
 
-    cdef Sloped conductivity(self, index cell, double pressure) noexcept nogil:
-        cdef Sloped rate = rate_of(self.law, self.parameters + 4 * cell, pressure)
+    cdef Sloped conductivity(self, index face, double depth) noexcept nogil:
+        cdef Sloped rate = rate_of(self.law, self.parameters + 4 * face, depth)
         cdef double share = FASTEST / (FASTEST + rate.value)
         return Sloped(rate.value * share, rate.slope * share * share)
 

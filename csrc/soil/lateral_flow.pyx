@@ -13,9 +13,11 @@ import numpy as np
 
 from pyihm._kernels.arrays cimport index, output, vector_loop
 from pyihm._kernels.prefetch cimport AHEAD, fetch_row
+from pyihm._kernels.sides cimport edge_of, inward
 from pyihm._kernels.soil.cross_terms cimport CrossTerms, Reconstruction
 from pyihm._kernels.soil.darcy cimport flow_between_soils
-from pyihm._kernels.soil.flows cimport Flows, copy_positive, fetch_flows, flows_between, flows_into, record, vary_flows
+from pyihm._kernels.soil.flows cimport (Flows, copy_positive, fetch_flows, flows_between, flows_into, perturb_flows,
+                                        record)
 from pyihm._kernels.soil.heads cimport Heads, crosses
 from pyihm._kernels.soil.storage cimport SoilCells
 from pyihm._kernels.term cimport Matrix, Term
@@ -42,18 +44,18 @@ cdef inline void lateral_cross(index n, const double* skew, const double* start,
 
 
 cdef inline void gather(index n, index count, const int* sides, const double* flow, output out) noexcept nogil:
-    """Add to a column the flows through its `sides`: out of it on side 0, and into it on side 1."""
+    """Add to a column the flows through its `sides`."""
     cdef index entry, k
     cdef double sign, total = 0.0
     cdef const double* row
     if n == 1:
         for entry in range(count):
-            total += (2 * (sides[entry] & 1) - 1) * flow[sides[entry] >> 1]
+            total += inward(sides[entry]) * flow[edge_of(sides[entry])]
         out[0] += total
         return
     for entry in range(count):
-        row = flow + (sides[entry] >> 1) * n
-        sign = 2 * (sides[entry] & 1) - 1
+        row = flow + edge_of(sides[entry]) * n
+        sign = inward(sides[entry])
         for k in range(n):
             out[k] += sign * row[k]
 
@@ -75,7 +77,7 @@ cdef class LateralFlow(Term):
     cdef const int* mixed_edge  # [inner edge]: its row of `first_share`, or -1 if both sides share their curves
     cdef const double* first_share  # [row, layer]: the first cell's part of the saturated resistance
     cdef const int* side_start  # [face + 1]: where its entries begin
-    cdef const int* sides  # [entry]: 2 * edge + the side that the face is on
+    cdef const int* sides  # [entry]: see sides.pxd
     # [edge, layer]
     cdef Flows flows  # at the state last evaluated
     cdef double* cross_terms  # m, likewise
@@ -96,7 +98,8 @@ cdef class LateralFlow(Term):
             raise ValueError("inner edges come first, and a ghost is an edge's second column")
         self.edge_columns = self.integers(edge_columns, 2 * edges, 0, faces + heads.ghosts)
         self.edge_nodes = self.integers(edge_nodes, 2 * edges, 0, heads.cross.nodes if heads.crossed else 2 ** 31 - 1)
-        self.mixed_edge = self.integers(np.cumsum(mixed_edge) * mixed_edge - 1, self.inner_edges, -1, mixed)
+        self.mixed_edge = self.integers(np.where(mixed_edge, np.cumsum(mixed_edge) - 1, -1), self.inner_edges, -1,
+                                        mixed)
         self.conductance = self.doubles(conductance, interfaces)
         self.first_share = self.doubles(first_share[np.flatnonzero(mixed_edge)], mixed * n)
         if skew.any():
@@ -118,22 +121,23 @@ cdef class LateralFlow(Term):
         self.parallel_for(<Loop>gather_lateral, self.faces, self.flows.value, inflow)
 
     cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
+        """Edge by edge, and then gathered. But without cross terms, layered columns are quicker face by face."""
         if crosses(self.heads):
-            self.parallel_for(<Loop>vary_edges, self.all_edges, v, NULL)
+            self.parallel_for(<Loop>perturb_edges, self.all_edges, v, NULL)
         elif self.layers == 1:
-            self.parallel_for(<Loop>vary_single_edges, self.all_edges, v, self.flow_change)
+            self.parallel_for(<Loop>perturb_single_edges, self.all_edges, v, self.flow_change)
         else:
-            self.parallel_for(<Loop>vary_two_point, self.faces, v, out)
+            self.parallel_for(<Loop>perturb_two_point, self.faces, v, out)
             return
         self.parallel_for(<Loop>gather_lateral, self.faces, self.flow_change, out)
 
     cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
-        cdef index n = self.layers, edge, slot, k
+        cdef index n = self.layers, edge, at, k
         self.parallel_for(<Loop>couple_edges, self.inner_edges, NULL, matrix.lateral)
         for edge in range(self.inner_edges, self.all_edges):
-            slot = self.edge_columns[2 * edge] * self.height + self.top
+            at = self.edge_columns[2 * edge] * self.height + self.top
             for k in range(n):
-                matrix.diagonal[slot + k] += max(self.flows.first[edge * n + k], 0.0)
+                matrix.diagonal[at + k] += max(self.flows.first[edge * n + k], 0.0)
 
     cdef inline void edge_cross_terms(self, index n, index edge, Reconstruction* field, double* out) noexcept nogil:
         cdef index one = self.edge_columns[2 * edge] * n, two = self.edge_columns[2 * edge + 1] * n
@@ -194,22 +198,22 @@ cdef class LateralFlow(Term):
                        flow_between_soils(self.soil, one + k, two + k, share[k], drive[k], pressure1[k], pressure2[k],
                                           self.heads.correction_limit))
 
-    cdef void vary_edge(self, index n, index edge, const double* v, double* cross) noexcept nogil:
+    cdef void perturb_edge(self, index n, index edge, const double* v, double* cross) noexcept nogil:
         cdef index at = edge * n, face1 = self.edge_columns[2 * edge], face2 = self.edge_columns[2 * edge + 1], k
-        cdef const double* limiter = self.cross.change.limiter
+        cdef const double* growth = self.cross.change.limiter  # the change of the limiter's logarithm
         self.edge_cross_terms(n, edge, &self.cross.change, cross)
         if self.cross.limited[face1] or (edge < self.inner_edges and self.cross.limited[face2]):
             for k in range(n):
-                cross[k] += self.cross_terms[at + k] * (limiter[face1 * n + k] + limiter[face2 * n + k])
-        vary_flows(n, self.flows, at, v + face1 * self.height + self.top, self.second_of(edge, v), cross,
-                   self.flow_change + at)
+                cross[k] += self.cross_terms[at + k] * (growth[face1 * n + k] + growth[face2 * n + k])
+        perturb_flows(n, self.flows, at, v + face1 * self.height + self.top, self.second_of(edge, v), cross,
+                      self.flow_change + at)
 
     cdef inline const double* second_of(self, index edge, const double* v) noexcept nogil:
         if edge >= self.inner_edges:
             return self.no_change
         return v + self.edge_columns[2 * edge + 1] * self.height + self.top
 
-    cdef void vary_sides(self, index n, index face, const double* v, output out) noexcept nogil:
+    cdef void perturb_sides(self, index n, index face, const double* v, output out) noexcept nogil:
         """Two-point terms are cheaper to work out from both sides of an edge than to store."""
         cdef index entry, edge, k
         cdef const double* v1
@@ -217,10 +221,10 @@ cdef class LateralFlow(Term):
         cdef double sign
         if face + AHEAD < self.faces:
             for entry in range(self.side_start[face + AHEAD], self.side_start[face + AHEAD + 1]):
-                fetch_row(self.flows.first + (self.sides[entry] >> 1) * n, n)
-                fetch_row(self.flows.second + (self.sides[entry] >> 1) * n, n)
+                fetch_row(self.flows.first + edge_of(self.sides[entry]) * n, n)
+                fetch_row(self.flows.second + edge_of(self.sides[entry]) * n, n)
         for entry in range(self.side_start[face], self.side_start[face + 1]):
-            edge, sign = self.sides[entry] >> 1, 1.0 if self.sides[entry] & 1 else -1.0
+            edge, sign = edge_of(self.sides[entry]), inward(self.sides[entry])
             v1, v2 = v + self.edge_columns[2 * edge] * self.height + self.top, self.second_of(edge, v)
             for k in range(n):
                 out[k] += sign * (self.flows.first[edge * n + k] * v1[k] - self.flows.second[edge * n + k] * v2[k])
@@ -270,36 +274,36 @@ cdef vector_loop gather_lateral(LateralFlow self, Chunk chunk) noexcept nogil:
             gather(self.layers, count, self.sides + start, chunk.given, chunk.out + face * self.height + self.top)
 
 
-cdef vector_loop vary_edges(LateralFlow self, Chunk chunk) noexcept nogil:
+cdef vector_loop perturb_edges(LateralFlow self, Chunk chunk) noexcept nogil:
     cdef index edge
     cdef double cross
     for edge in range(chunk.begin, chunk.end):
         if self.layers == 1:
-            self.vary_edge(1, edge, chunk.given, &cross)
+            self.perturb_edge(1, edge, chunk.given, &cross)
         else:
-            self.vary_edge(self.layers, edge, chunk.given, self.scratch + chunk.thread * (self.layers + 16))
+            self.perturb_edge(self.layers, edge, chunk.given, self.scratch + chunk.thread * (self.layers + 16))
 
 
-cdef vector_loop vary_single_edges(LateralFlow self, Chunk chunk) noexcept nogil:
+cdef vector_loop perturb_single_edges(LateralFlow self, Chunk chunk) noexcept nogil:
     cdef index edge
     for edge in range(chunk.begin, chunk.end):
         chunk.out[edge] = (self.flows.first[edge] * chunk.given[self.edge_columns[2 * edge] * self.height + self.top]
                            - self.flows.second[edge] * self.second_of(edge, chunk.given)[0])
 
 
-cdef vector_loop vary_two_point(LateralFlow self, Chunk chunk) noexcept nogil:
+cdef vector_loop perturb_two_point(LateralFlow self, Chunk chunk) noexcept nogil:
     cdef index face
     for face in range(chunk.begin, chunk.end):
-        self.vary_sides(self.layers, face, chunk.given, chunk.out + face * self.height + self.top)
+        self.perturb_sides(self.layers, face, chunk.given, chunk.out + face * self.height + self.top)
 
 
 cdef vector_loop couple_edges(LateralFlow self, Chunk chunk) noexcept nogil:
-    cdef index n = self.layers, edge, slot
+    cdef index n = self.layers, edge, at
     for edge in range(chunk.begin, chunk.end):
-        slot = 2 * edge * self.height + self.top
+        at = 2 * edge * self.height + self.top
         if n == 1:
-            chunk.out[slot] = max(self.flows.first[edge], 0.0)
-            chunk.out[slot + self.height] = max(self.flows.second[edge], 0.0)
+            chunk.out[at] = max(self.flows.first[edge], 0.0)
+            chunk.out[at + self.height] = max(self.flows.second[edge], 0.0)
             continue
-        copy_positive(n, self.flows.first + edge * n, chunk.out + slot)
-        copy_positive(n, self.flows.second + edge * n, chunk.out + slot + self.height)
+        copy_positive(n, self.flows.first + edge * n, chunk.out + at)
+        copy_positive(n, self.flows.second + edge * n, chunk.out + at + self.height)

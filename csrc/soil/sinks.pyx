@@ -41,7 +41,7 @@ cdef class Sinks(Term):
     # [sink]
     cdef const int* cell  # face * layers + layer
     cdef const int* unknown
-    cdef const double* law  # a Sink
+    cdef const double* law  # a Sink; as a double, since only those are shared with the caller
     cdef const double* coefficient  # m2/s where the law has p, and otherwise m3/s
     cdef const double* threshold  # m
     cdef const double* empty  # m: the pressure head at which outflow ends

@@ -169,15 +169,15 @@ cdef class SoilWater(SoilCells):
 
 
 cdef inline void fill_water(SoilWater self, Chunk chunk, bint with_kr) noexcept nogil:
-    cdef index face, layer, slot, cell
+    cdef index face, layer, at, cell
     cdef CurvePoint point
     cdef Sloped held
     for face in range(chunk.begin, chunk.end):
         for layer in range(self.layers):
-            slot, cell = face * self.height + self.top + layer, face * self.layers + layer
-            point = curves_of(self, cell, chunk.given[slot])
-            held = water_at(self, cell, chunk.given[slot], point)
-            chunk.out[slot], self.capacity[slot] = held.value, held.slope
+            at, cell = face * self.height + self.top + layer, face * self.layers + layer
+            point = curves_of(self, cell, chunk.given[at])
+            held = water_at(self, cell, chunk.given[at], point)
+            chunk.out[at], self.capacity[at] = held.value, held.slope
             if with_kr:
                 self.kr[cell], self.kr_slope[cell] = point.kr, 0.0 if self.options.picard else point.kr_slope
 
@@ -191,19 +191,19 @@ cdef vector_loop evaluate_columns(SoilWater self, Chunk chunk) noexcept nogil:
 
 
 cdef vector_loop limit_columns(SoilWater self, Chunk chunk) noexcept nogil:
-    cdef index face, layer, slot, cell
+    cdef index face, layer, at, cell
     for face in range(chunk.begin, chunk.end):
         for layer in range(self.layers):
-            slot, cell = face * self.height + self.top + layer, face * self.layers + layer
-            if not nearly_straight(self, cell, chunk.given[slot], chunk.out[slot]):
-                chunk.out[slot] = limit_cell(self, cell, chunk.given[slot], chunk.out[slot],
-                                             self.storage_diagonal[slot], self.flux_diagonal[slot])
+            at, cell = face * self.height + self.top + layer, face * self.layers + layer
+            if not nearly_straight(self, cell, chunk.given[at], chunk.out[at]):
+                chunk.out[at] = limit_cell(self, cell, chunk.given[at], chunk.out[at],
+                                           self.storage_diagonal[at], self.flux_diagonal[at])
 
 
 cdef vector_loop invert_columns(SoilWater self, Chunk chunk) noexcept nogil:
-    cdef index face, layer, slot, cell
+    cdef index face, layer, at, cell
     for face in range(chunk.begin, chunk.end):
         for layer in range(self.layers):
-            slot, cell = face * self.height + self.top + layer, face * self.layers + layer
-            chunk.out[slot] = find_pressure(self, cell, chunk.given[slot], 0.0, 0.0, self.low[slot], self.high[slot],
-                                            chunk.out[slot], self.slack * (self.residual[cell] + self.drainable[cell]))
+            at, cell = face * self.height + self.top + layer, face * self.layers + layer
+            chunk.out[at] = find_pressure(self, cell, chunk.given[at], 0.0, 0.0, self.low[at], self.high[at],
+                                          chunk.out[at], self.slack * (self.residual[cell] + self.drainable[cell]))

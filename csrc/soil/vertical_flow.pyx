@@ -15,7 +15,8 @@ from pyihm._kernels.prefetch cimport AHEAD, fetch_row
 from pyihm._kernels.soil.cross_terms cimport CrossTerms
 from pyihm._kernels.soil.darcy cimport InterfaceFlow, flow_between_soils, flow_in_soil_of
 from pyihm._kernels.soil.exchange cimport exchange_flow
-from pyihm._kernels.soil.flows cimport Flows, copy_positive, fetch_flows, flows_between, flows_into, record, vary_flows
+from pyihm._kernels.soil.flows cimport (Flows, copy_positive, fetch_flows, flows_between, flows_into, perturb_flows,
+                                        record)
 from pyihm._kernels.soil.heads cimport CLOSED, EXCHANGE, HEAD, Heads, crosses
 from pyihm._kernels.soil.storage cimport SoilCells
 from pyihm._kernels.term cimport Matrix
@@ -82,7 +83,7 @@ cdef class VerticalFlow(TermWithHooks):
 
     cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
         self.crossing = self.tilted and crosses(self.heads)
-        self.parallel_for(<Loop>vary_columns, self.faces, v, out)
+        self.parallel_for(<Loop>perturb_columns, self.faces, v, out)
 
     cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         self.matrix = matrix
@@ -119,8 +120,8 @@ cdef class VerticalFlow(TermWithHooks):
 
     cdef void evaluate_column(self, index n, index face, const double* u, double* inflow,
                               double* scratch) noexcept nogil:
-        cdef index cell = face * n, interface = face * (n + 1), slot = face * self.height + self.top, k
-        cdef const double* pressure = u + slot
+        cdef index cell = face * n, interface = face * (n + 1), at = face * self.height + self.top, k
+        cdef const double* pressure = u + at
         cdef const double* z = self.heads.elevation + cell
         cdef const double* kr = self.soil.kr + cell
         cdef const double* slope = self.soil.kr_slope + cell
@@ -143,11 +144,11 @@ cdef class VerticalFlow(TermWithHooks):
                                               drive[k], pressure[k - 1], pressure[k], correction_limit))
         drive[0] = drive[n] = 0.0
         if self.end_condition[2 * face] != CLOSED:
-            outside = u[slot - 1] if self.end_condition[2 * face] == EXCHANGE else self.end_pressure[2 * face]
+            outside = u[at - 1] if self.end_condition[2 * face] == EXCHANGE else self.end_pressure[2 * face]
             top_drive = (outside + self.end_elevation[2 * face]) - (pressure[0] + z[0])
             if self.end_condition[2 * face] == EXCHANGE:
                 self.exchange(face, top_drive, outside, offset[0])
-                inflow[slot - 1] -= self.flows.value[interface]
+                inflow[at - 1] -= self.flows.value[interface]
             else:
                 drive[0] = top_drive = top_drive - offset[0]
                 record(self.flows, interface, conductance[0],
@@ -158,7 +159,7 @@ cdef class VerticalFlow(TermWithHooks):
             record(self.flows, interface + n, conductance[n],
                    flow_in_soil_of(self.soil, cell + n - 1, drive[n], pressure[n - 1], outside, correction_limit))
         for k in range(n):
-            inflow[slot + k] += self.flows.value[interface + k] - self.flows.value[interface + k + 1]
+            inflow[at + k] += self.flows.value[interface + k] - self.flows.value[interface + k + 1]
         if self.tilted:
             self.cross.find_dh_dz(face, &self.cross.state, drive, self.upper_share + interface, offset)
 
@@ -177,9 +178,9 @@ cdef class VerticalFlow(TermWithHooks):
         flow.second += flow.drive * self.soil.kr_slope[cell] * offset
         record(self.flows, interface, self.conductance[interface], flow)
 
-    cdef void vary_column(self, index n, index face, const double* v, double* out, double* scratch) noexcept nogil:
-        cdef index interface = face * (n + 1), slot = face * self.height + self.top, k
-        cdef const double* change = v + slot
+    cdef void perturb_column(self, index n, index face, const double* v, double* out, double* scratch) noexcept nogil:
+        cdef index interface = face * (n + 1), at = face * self.height + self.top, k
+        cdef const double* change = v + at
         cdef const double* offset = self.no_change
         cdef double* drive = scratch + 4 * n
         cdef double* flow = drive + n + 1
@@ -188,19 +189,19 @@ cdef class VerticalFlow(TermWithHooks):
             offset = self.cross.offsets(face, &self.cross.change, scratch)
             for k in range(1, n):
                 drive[k] = -offset[n + k - 1] - offset[k]
-            vary_flows(n - 1, self.flows, interface + 1, change, change + 1, drive + 1, flow + 1)
+            perturb_flows(n - 1, self.flows, interface + 1, change, change + 1, drive + 1, flow + 1)
             flow[0] = -self.flows.by_drive[interface] * offset[0] * (self.soil.kr[face * n] if exchanges else 1.0)
             flow[n] = -self.flows.by_drive[interface + n] * offset[2 * n - 1]
         else:
-            vary_flows(n - 1, self.flows, interface + 1, change, change + 1, NULL, flow + 1)
+            perturb_flows(n - 1, self.flows, interface + 1, change, change + 1, NULL, flow + 1)
             flow[0] = flow[n] = 0.0
         flow[0] -= self.flows.second[interface] * change[0]
         flow[n] += self.flows.first[interface + n] * change[n - 1]
         if exchanges:
-            flow[0] += self.flows.first[interface] * v[slot - 1] + self.drip_taken(face)
-            out[slot - 1] -= flow[0]
+            flow[0] += self.flows.first[interface] * v[at - 1] + self.drip_taken(face)
+            out[at - 1] -= flow[0]
         for k in range(n):
-            out[slot + k] += flow[k] - flow[k + 1]
+            out[at + k] += flow[k] - flow[k + 1]
         if self.crossing:
             for k in range(1, n):
                 drive[k] += change[k - 1] - change[k]
@@ -223,26 +224,26 @@ cdef vector_loop evaluate_columns(VerticalFlow self, Chunk chunk) noexcept nogil
             self.evaluate_column(self.layers, face, chunk.given, chunk.out, scratch)
 
 
-cdef vector_loop vary_columns(VerticalFlow self, Chunk chunk) noexcept nogil:
+cdef vector_loop perturb_columns(VerticalFlow self, Chunk chunk) noexcept nogil:
     cdef double* scratch = self.scratch + chunk.thread * self.scratch_size
     cdef index face
     for face in range(chunk.begin, chunk.end):
         if self.layers == 1:
-            self.vary_column(1, face, chunk.given, chunk.out, scratch)
+            self.perturb_column(1, face, chunk.given, chunk.out, scratch)
         else:
-            self.vary_column(self.layers, face, chunk.given, chunk.out, scratch)
+            self.perturb_column(self.layers, face, chunk.given, chunk.out, scratch)
 
 
 cdef vector_loop couple_columns(VerticalFlow self, Chunk chunk) noexcept nogil:
-    cdef index n = self.layers, face, slot, interface
+    cdef index n = self.layers, face, at, interface
     cdef Matrix* matrix = self.matrix
     for face in range(chunk.begin, chunk.end):
-        slot, interface = face * self.height + self.top, face * (n + 1)
-        copy_positive(n - 1, self.flows.first + interface + 1, matrix.down + slot)
-        copy_positive(n - 1, self.flows.second + interface + 1, matrix.up + slot)
-        matrix.diagonal[slot + n - 1] += max(self.flows.first[interface + n], 0.0)
+        at, interface = face * self.height + self.top, face * (n + 1)
+        copy_positive(n - 1, self.flows.first + interface + 1, matrix.down + at)
+        copy_positive(n - 1, self.flows.second + interface + 1, matrix.up + at)
+        matrix.diagonal[at + n - 1] += max(self.flows.first[interface + n], 0.0)
         if self.end_condition[2 * face] == EXCHANGE:
-            matrix.down[slot - 1] = max(self.flows.first[interface], 0.0)
-            matrix.up[slot - 1] = max(self.flows.second[interface], 0.0)
+            matrix.down[at - 1] = max(self.flows.first[interface], 0.0)
+            matrix.up[at - 1] = max(self.flows.second[interface], 0.0)
         else:
-            matrix.diagonal[slot] += max(self.flows.second[interface], 0.0)
+            matrix.diagonal[at] += max(self.flows.second[interface], 0.0)

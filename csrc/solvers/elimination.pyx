@@ -10,6 +10,7 @@ pyihm/solvers/elimination.py plans the order.
 import numpy as np
 
 from pyihm._kernels.arrays cimport output, vector_loop
+from pyihm._kernels.sides cimport opposite
 from pyihm._kernels.solvers.diagonal cimport fill_diagonal
 
 
@@ -43,7 +44,7 @@ cdef class Elimination(Owner):
         for turn in range(self.size):
             for entry in range(self.start[turn], self.start[turn + 1]):
                 diagonal.flux_diagonal[self.order[turn]] += flow[self.side[entry]]
-                diagonal.flux_diagonal[self.later[entry]] += flow[self.side[entry] ^ 1]
+                diagonal.flux_diagonal[self.later[entry]] += flow[opposite(self.side[entry])]
         for at in range(self.size):
             outflow[at] += fill_diagonal(diagonal, at, diagonal.flux_diagonal[at], gamma) * per_gamma
         for turn in range(self.size):
@@ -55,11 +56,11 @@ cdef class Elimination(Owner):
             for entry in range(self.start[turn], self.start[turn + 1]):
                 flow[self.side[entry]] *= self.per_pivot[at]  # now the share that goes that way
             for entry in range(self.start[turn], self.start[turn + 1]):
-                entering = flow[self.side[entry] ^ 1]
+                entering = flow[opposite(self.side[entry])]
                 outflow[self.later[entry]] += entering * outflow[at] * self.per_pivot[at]
                 for other in range(entry + 1, self.start[turn + 1]):
                     flow[bypass[0]] += entering * flow[self.side[other]]
-                    flow[bypass[0] ^ 1] += flow[self.side[other] ^ 1] * flow[self.side[entry]]
+                    flow[opposite(bypass[0])] += flow[opposite(self.side[other])] * flow[self.side[entry]]
                     bypass += 1
 
     cdef void solve(self, const double* right, double* x) noexcept nogil:
@@ -79,7 +80,7 @@ cdef class Elimination(Owner):
             at = self.order[turn]
             total = x[at]
             for entry in range(self.start[turn], self.start[turn + 1]):
-                total += flow[self.side[entry] ^ 1] * x[self.later[entry]]
+                total += flow[opposite(self.side[entry])] * x[self.later[entry]]
             x[at] = total * self.per_pivot[at]
 
 

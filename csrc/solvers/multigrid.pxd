@@ -10,7 +10,7 @@ cdef class Level(Threaded):
     cdef readonly index faces, height, edges
     cdef Matrix matrix
     cdef const int* side_start  # [face + 1]: where its entries begin
-    cdef const int* sides  # [entry]: 2 * edge + the side that the face is on
+    cdef const int* sides  # [entry]: see sides.pxd
     cdef const int* across  # [entry]: the face on the other side
 
     # [face, slot]: the factors of each column's tridiagonal matrix

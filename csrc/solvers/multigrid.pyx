@@ -14,6 +14,7 @@ import numpy as np
 
 from pyihm._kernels.arrays cimport Owner, borrow, output, vector_loop
 from pyihm._kernels.prefetch cimport AHEAD, fetch_row
+from pyihm._kernels.sides cimport edge_of, opposite
 from pyihm._kernels.solvers.diagonal cimport fill_diagonal
 from pyihm._kernels.threads cimport Chunk, Loop
 
@@ -207,7 +208,7 @@ cdef inline void fetch_unfactored(Level self, index n, index face) noexcept nogi
     cdef index entry
     for entry in range(self.side_start[face], self.side_start[face + 1]):
         if self.across[entry] > face:
-            fetch_row(self.matrix.lateral + (self.sides[entry] >> 1) * 2 * n, 2 * n)
+            fetch_row(self.matrix.lateral + edge_of(self.sides[entry]) * 2 * n, 2 * n)
     fetch_row(self.matrix.diagonal + face * n, n)
     fetch_row(self.matrix.down + face * n, n)
     fetch_row(self.matrix.up + face * n, n)
@@ -226,8 +227,8 @@ cdef inline void factor_column(Level self, index n, index face, double* scratch)
         fetch_unfactored(self, n, face + AHEAD)
     fill(2 * n, NULL, scratch)
     for entry in range(self.side_start[face], self.side_start[face + 1]):
-        add_sides(n, self.matrix.lateral + self.sides[entry] * n, self.matrix.lateral + (self.sides[entry] ^ 1) * n,
-                  loss, pull)
+        add_sides(n, self.matrix.lateral + self.sides[entry] * n,
+                  self.matrix.lateral + opposite(self.sides[entry]) * n, loss, pull)
     if self.diagonal != NULL:
         store_column(self, n, at, loss, scratch + 2 * n)
     # Pivots are built from sums of positive terms, so thin layers cost no digits.
@@ -270,7 +271,7 @@ cdef vector_loop merge_edges(Level self, Chunk chunk) noexcept nogil:
         at = 2 * edge * n
         for entry in range(self.member_start[edge], self.member_start[edge + 1]):
             add(n, self.matrix.lateral + self.member[entry] * n, lateral + at)
-            add(n, self.matrix.lateral + (self.member[entry] ^ 1) * n, lateral + at + n)
+            add(n, self.matrix.lateral + opposite(self.member[entry]) * n, lateral + at + n)
         for k in range(at, at + n):
             shared = (1.0 - self.shortening[edge]) * min(lateral[k], lateral[k + n])
             lateral[k] -= shared
@@ -295,7 +296,7 @@ cdef inline void fetch_column(Level self, index n, index face, index first, cons
     cdef index entry
     for entry in range(self.side_start[face], self.side_start[face + 1]):
         if self.old != NULL or first <= self.across[entry] < face:
-            fetch_row(self.matrix.lateral + (self.sides[entry] ^ 1) * n, n)
+            fetch_row(self.matrix.lateral + opposite(self.sides[entry]) * n, n)
     fetch_row(right + face * n, n)
     fetch_row(new + face * n, n)
     fetch_row(self.per_pivot + face * n, n)
@@ -324,7 +325,7 @@ cdef inline void sweep_block(Level self, index n, index block, const double* rig
             other = self.across[entry]
             values = <const double*>new if begin <= other < end else self.old
             if values != NULL:
-                add_product(n, self.matrix.lateral + (self.sides[entry] ^ 1) * n, values + other * n, x)
+                add_product(n, self.matrix.lateral + opposite(self.sides[entry]) * n, values + other * n, x)
         solve_column(n, self.per_pivot + at, self.carry_down + at, self.carry_up + at, x)
         if n <= 3:
             fill(n, x, new + at)
@@ -352,7 +353,7 @@ cdef inline void sum_residual(Level self, index n, index coarse_face, const doub
             other = self.across[entry]
             if face - face % BLOCK <= other < face:
                 continue
-            entering = self.matrix.lateral + (self.sides[entry] ^ 1) * n
+            entering = self.matrix.lateral + opposite(self.sides[entry]) * n
             for k in range(n):
                 out[k] += entering[k] * (self.smoothed[other * n + k] - (old[other * n + k] if old else 0.0))
 
@@ -395,7 +396,7 @@ cdef void solve_rows(Level self, Chunk chunk) noexcept nogil:
             a[i][count] = chunk.given[face * n] + (self.matrix.up[face * n] * self.old[face * n + 1] if n > 1 else 0.0)
             for entry in range(self.side_start[face], self.side_start[face + 1]):
                 a[i][i] += self.matrix.lateral[self.sides[entry] * n]
-                entering = self.matrix.lateral[(self.sides[entry] ^ 1) * n]
+                entering = self.matrix.lateral[opposite(self.sides[entry]) * n]
                 for j in range(count):
                     if faces[j] == self.across[entry]:
                         a[i][j] -= entering

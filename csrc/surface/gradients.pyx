@@ -80,8 +80,8 @@ cdef class SurfaceGradients(Term):
 
     cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
         self.parallel_for(<Loop>load_changes, self.listed, v, NULL)
-        self.parallel_for(<Loop>vary_faces, self.listed, v, NULL)
-        self.parallel_for(<Loop>vary_limiters, self.listed, NULL, NULL)
+        self.parallel_for(<Loop>perturb_faces, self.listed, v, NULL)
+        self.parallel_for(<Loop>perturb_limiters, self.listed, NULL, NULL)
 
 
 # Only a wet face needs its limited gradient and its level, and for the first its neighbours' unlimited ones.
@@ -127,11 +127,11 @@ cdef vector_loop differentiate_faces(SurfaceGradients self, Chunk chunk) noexcep
             differentiate(self, face, chunk.given)  # the derivatives depend on the gradient itself
 
 
-cdef vector_loop vary_faces(SurfaceGradients self, Chunk chunk) noexcept nogil:
+cdef vector_loop perturb_faces(SurfaceGradients self, Chunk chunk) noexcept nogil:
     cdef index i
     for i in range(chunk.begin, chunk.end):
         if beside_water(self, self.near_water[i]):
-            vary_gradients(self, self.near_water[i], chunk.given)
+            perturb_gradients(self, self.near_water[i], chunk.given)
 
 
 cdef vector_loop limit_faces(SurfaceGradients self, Chunk chunk) noexcept nogil:
@@ -141,11 +141,11 @@ cdef vector_loop limit_faces(SurfaceGradients self, Chunk chunk) noexcept nogil:
             limit(self, self.near_water[i])
 
 
-cdef vector_loop vary_limiters(SurfaceGradients self, Chunk chunk) noexcept nogil:
+cdef vector_loop perturb_limiters(SurfaceGradients self, Chunk chunk) noexcept nogil:
     cdef index i
     for i in range(chunk.begin, chunk.end):
         if self.state[self.near_water[i]].depth > 0.0:
-            vary_limiter(self, self.near_water[i])
+            perturb_limiter(self, self.near_water[i])
 
 
 cdef inline bint differentiate(SurfaceGradients self, index face, const double* u) noexcept nogil:
@@ -196,7 +196,7 @@ cdef inline Vector refitted(SurfaceGradients self, index face, Vector level) noe
     return Vector(dot(self.refit[2 * face], level), dot(self.refit[2 * face + 1], level))
 
 
-cdef inline void vary_gradients(SurfaceGradients self, index face, const double* v) noexcept nogil:
+cdef inline void perturb_gradients(SurfaceGradients self, index face, const double* v) noexcept nogil:
     cdef index entry, other
     cdef double step
     cdef Vector weight, unlimited = Vector(0.0, 0.0), level = Vector(0.0, 0.0)
@@ -229,7 +229,7 @@ cdef inline void limit(SurfaceGradients self, index face) noexcept nogil:
     self.state[face].limited = Vector(mean.x * total, mean.y * total)
 
 
-cdef inline void vary_limiter(SurfaceGradients self, index face) noexcept nogil:
+cdef inline void perturb_limiter(SurfaceGradients self, index face) noexcept nogil:
     cdef index entry
     cdef double smooth = self.smooth_gradient[face] * self.state[face].depth + TRACE, weight, growth
     cdef double smooth_change = smooth * self.smooth_gradient[face] * self.change[face].depth

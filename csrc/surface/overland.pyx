@@ -13,6 +13,7 @@ import numpy as np
 
 from pyihm._kernels.arrays cimport index, vector_loop
 from pyihm._kernels.powers cimport two_thirds_power
+from pyihm._kernels.sides cimport edge_of, inward
 from pyihm._kernels.smoothing cimport FLAT_SLOPE, GRAVITY, Sloped, per_root, saturate, smoothstep, needs_secant
 from pyihm._kernels.surface.gradients cimport Gradients, SurfaceGradients, Vector, dot
 from pyihm._kernels.term cimport Matrix, Term
@@ -95,7 +96,7 @@ cdef class Overland(Term):
     cdef Linear* linear  # likewise
     cdef double* flow_change  # m3/s, in the Jacobian-vector product under way
     cdef const int* side_start  # [face + 1]: where its entries begin
-    cdef const int* sides  # [entry]: 2 * connection + the end that the face is at
+    cdef const int* sides  # [entry]: as in sides.pxd, with connections for edges
     # The connections that may carry water, at the state last evaluated; all of them, unless the surface is mostly dry
     cdef index listed
     cdef int* may_carry  # [listed]
@@ -153,7 +154,7 @@ cdef class Overland(Term):
             face = self.surface.near_water[i]
             if self.surface.state[face].depth > 0.0:
                 for entry in range(self.side_start[face], self.side_start[face + 1]):
-                    self.add_connection(self.sides[entry] >> 1)
+                    self.add_connection(edge_of(self.sides[entry]))
         for connection in range(self.inner, self.connections):
             if self.law[connection] == DEPTH:
                 self.add_connection(connection)
@@ -180,7 +181,7 @@ cdef class Overland(Term):
                 out[self.ends[2 * connection + 1] * self.height] += flow[connection]
 
     cdef void jacobian_product(self, const double* v, double* out) noexcept nogil:
-        self.parallel_for(<Loop>vary_connections, self.listed, v, self.flow_change)
+        self.parallel_for(<Loop>perturb_connections, self.listed, v, self.flow_change)
         self.deliver(self.flow_change, out)
 
     cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
@@ -314,7 +315,7 @@ cdef class Overland(Term):
             linear.by_level = flow / drag.value * drag.by_across * shape.per_distance
         return flow
 
-    cdef double vary_connection(self, index connection, const double* v) noexcept nogil:
+    cdef double perturb_connection(self, index connection, const double* v) noexcept nogil:
         cdef const Linear* linear = self.linear + connection
         cdef const Connection* shape = self.geometry + connection
         cdef index one = self.ends[2 * connection], two = self.ends[2 * connection + 1]
@@ -346,24 +347,24 @@ cdef vector_loop evaluate_connections(Overland self, Chunk chunk) noexcept nogil
             self.lag(connection, chunk.out[connection])
 
 
-cdef vector_loop vary_connections(Overland self, Chunk chunk) noexcept nogil:
+cdef vector_loop perturb_connections(Overland self, Chunk chunk) noexcept nogil:
     cdef index i, connection
     cdef bint dry
     for i in range(chunk.begin, chunk.end):
         connection = self.may_carry[i]
         dry = self.flow[connection] == 0.0 and self.linear[connection].by_level == 0.0
-        chunk.out[connection] = 0.0 if dry else self.vary_connection(connection, chunk.given)
+        chunk.out[connection] = 0.0 if dry else self.perturb_connection(connection, chunk.given)
 
 
 cdef vector_loop couple_edges(Overland self, Chunk chunk) noexcept nogil:
-    cdef index connection, slot
+    cdef index connection, at
     cdef const Linear* linear
     for connection in range(chunk.begin, chunk.end):
-        linear, slot = self.linear + connection, 2 * connection * self.height
-        chunk.out[slot] = chunk.out[slot + self.height] = 0.0
+        linear, at = self.linear + connection, 2 * connection * self.height
+        chunk.out[at] = chunk.out[at + self.height] = 0.0
         if self.is_listed[connection]:
-            chunk.out[slot] = max(linear.by_level + linear.by_depth[0], 0.0)
-            chunk.out[slot + self.height] = max(linear.by_level - linear.by_depth[1], 0.0)
+            chunk.out[at] = max(linear.by_level + linear.by_depth[0], 0.0)
+            chunk.out[at + self.height] = max(linear.by_level - linear.by_depth[1], 0.0)
 
 
 cdef void gather(Overland self, Chunk chunk) noexcept nogil:
@@ -372,7 +373,7 @@ cdef void gather(Overland self, Chunk chunk) noexcept nogil:
     for face in range(chunk.begin, chunk.end):
         total = 0.0
         for entry in range(self.side_start[face], self.side_start[face + 1]):
-            total += (2 * (self.sides[entry] & 1) - 1) * chunk.given[self.sides[entry] >> 1]
+            total += inward(self.sides[entry]) * chunk.given[edge_of(self.sides[entry])]
         chunk.out[face * self.height] += total
 
 

@@ -1,8 +1,9 @@
 """A well pumped at a given rate, which its cells share by their conductance and their wet share of screen:
 
-    Q_i = rate r(W) w_i / W,    w_i = share_i wet_i,    W = the sum of w_i
+    Q_i = rate r(W) w_i / W,    w_i = share_i f_i,    W = the sum of w_i
 
-r is 1, but falls to 0 as W falls from STARVED_SHARE to 0.
+f_i is the part of the cell's screen that is under water. r is 1, but falls to 0 as W falls from STARVED_SHARE
+to 0.
 """
 
 from pyihm._kernels.arrays cimport index

@@ -20,7 +20,7 @@ from pyihm.system.budget import Flow, Parts
 from pyihm.system.contribution import Snapshot, Store
 from pyihm.system.layout import Slots
 
-# The error in either store's height that a tolerance of 1 allows (m).
+# The error in the height of either zone that a tolerance of 1 allows (m).
 HEIGHT_SCALE = 5.0
 # Storage per metre of head beyond the specific storage's: PIHM's epsilon, which keeps a full column regular.
 LEAST_STORATIVITY = 1e-4

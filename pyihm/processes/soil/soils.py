@@ -86,7 +86,7 @@ class Soils:
         self.horizontal, self.kz = self.horizontal * (kz / self.kz)[..., None], kz
 
     def _merge(self, rows: Floats, tables: dict[int, Floats]) -> None:
-        """Number the curves with tables first. Soils that differ in no_change but ks or porosity share one."""
+        """Number the curves with tables first. Soils that differ in nothing but ks or porosity share one."""
         twins: dict[bytes, int] = {}
         original = np.arange(len(rows))
         for row, table in tables.items():

@@ -34,7 +34,7 @@ class VolumeSource(Process):
 
 
 class AddedSource(Process):
-    """The source that a script or a coupler sets. It costs no_change until then."""
+    """The source that a script or a coupler sets. It costs nothing until then."""
 
     table, needs = "subsurface", (GroundFlow,)
 
