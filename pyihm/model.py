@@ -87,6 +87,8 @@ class Model:
         self._recipe: tuple[Any, ...] = raw, source, folder, threads
         self._simulation = Simulation(read_case(raw, source, folder, problems), threads, problems, mesh)
         self._access = Access(self._simulation)
+        if mesh:
+            warn(f"{source}: mesh", "this pyihm meshes it otherwise; the run goes on with the mesh that it began on")
         self._written: Path | None = None
 
     @property
@@ -233,9 +235,6 @@ class Model:
         stored, assembly = StoredRun(folder.path), self._simulation.assembly
         stored.check_case(digest)
         if not stored.mesh.matches(assembly.terrain, assembly.channel_nodes()):
-            warn(
-                str(stored.path), "this pyihm meshes the case otherwise; the run goes on with the mesh that it began on"
-            )
             self._build(raw, source, case_folder, threads, stored.mesh)
         checkpointer = Checkpointer(self._simulation, folder, digest, calls)
         checkpointer.resume(stored)

@@ -234,4 +234,6 @@ EVERY = VARIABLES | GEOMETRY | TIMINGS | MEANS | BUDGET | INPUTS
 def describe(name: str) -> Variable:
     """The table's entry for a name such as "head" or "outlet.mean_outflow"."""
     owner, _, quantity = name.rpartition(".")
-    return EVERY["{}." + quantity if owner else name]
+    if (key := "{}." + quantity if owner else name) not in EVERY:
+        raise KeyError(f"'{key}' is not in the table of variables")
+    return EVERY[key]

@@ -117,6 +117,10 @@ class FieldsWriter:
         self._declare(name, "f8", dimensions, {"long_name": variable.meaning, "units": variable.units, **on_mesh})
 
     @property
+    def names(self) -> list[str]:
+        return list(self._file.variables)
+
+    @property
     def frames(self) -> int:
         return len(self._file.dimensions["time"])
 

@@ -23,7 +23,7 @@ class Process(Contribution):
 
     table: ClassVar[str]  # of the case
     one_for_each: ClassVar[bool] = False  # build one for each entry of an array of tables, and not one for them all
-    has_outflow: ClassVar[bool] = False  # each entry names a flow, which gets its columns in series.csv
+    has_outflow: ClassVar[bool] = False  # the table, or each entry, has a `name`: that of a flow in series.csv
     # Earlier processes that it cannot do without; and shared data, as `Domain.shared` builds them.
     needs: ClassVar[tuple[Callable[..., Any], ...]] = ()
     # Earlier processes that it takes if the case has them, and otherwise None.

@@ -9,7 +9,7 @@ from pyihm.arrays import Floats, Integers
 from pyihm.case.problems import BadValue, suggest
 from pyihm.case.values import Bounds, Places
 from pyihm.run.simulation import Simulation
-from pyihm.variables import BUDGET, STATES, TIMINGS, describe
+from pyihm.variables import BUDGET, TIMINGS, describe
 
 
 class Access:
@@ -27,8 +27,7 @@ class Access:
             *self._flows,
             *BUDGET,
         ]
-        states = dict.fromkeys([*(name for name in STATES if name in system.setters), *system.setters])
-        self.inputs = [*system.inputs, *assembly.parameters, *states]
+        self.inputs = [*system.inputs, *assembly.parameters, *system.states]
 
     def _known(self, name: str, names: list[str], what: str) -> None:
         if name not in names:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pyihm.arrays import Floats, Integers
-from pyihm.case.problems import AlreadyReported, BadValue, Problems
+from pyihm.case.problems import AlreadyReported, BadValue, Problems, warn
 from pyihm.case.sections import Section
 from pyihm.mesh.from_case import mesh_case
 from pyihm.mesh.layers import Layers
@@ -21,7 +21,7 @@ from pyihm.solvers.elimination import plan_elimination
 from pyihm.solvers.hierarchy import build_hierarchy
 from pyihm.system.equations import System
 from pyihm.system.layout import Layout
-from pyihm.variables import STATES, describe
+from pyihm.variables import describe
 
 if TYPE_CHECKING:  # it needs shapely, which is slow to load
     from pyihm.mesh.network import Network
@@ -80,6 +80,8 @@ class Assembly:
         columns = build_hierarchy(layout, layout.pairs, width, mesh.centre, mesh.area)
         groups = [plan_elimination(block.links, block.places) for block in layout.groups]
         self.system = System(layout, processes, columns, groups, mesh.area)
+        if missing := set(self.flow_names) - {name for _, name in self.system.flow_keys}:
+            raise TypeError(f"a process with has_outflow must add a Flow named '{min(missing)}'")
         for keys in self._case.probe:
             if keys.variable not in self.system.variables:
                 self._problems.add(keys.label("variable"), f"no process of this case has {keys.variable}")
@@ -87,7 +89,9 @@ class Assembly:
     def _read_initial_state(self) -> None:
         """Stores that the file lacks keep what the case gives them."""
         system, path, geometry = self.system, self._case.initial_state, self.geometry()
-        names = [name for name in STATES if name in system.setters and name not in ("head", "water_content")]
+        names = [name for name in system.states if name in system.fields and name not in ("head", "water_content")]
+        if scalars := [name for name in system.states if name not in system.fields]:
+            warn(self._case.label("initial_state"), f"has no {', '.join(scalars)}, so the case's own start is kept")
         frame, u = read_last_frame(path, [*names, "face_x", "face_y"]), system.initial_u.copy()
         expected = {name: self.for_user(name, values) for name, values in system.read(names, system.start()).items()}
         for name, values in frame.items():

@@ -42,10 +42,12 @@ class Builder:
 
     @contextmanager
     def _attempt(self, kind: type[Process]) -> Iterator[None]:
+        succeeded = False
         with self._problems.gather():
             yield
-            return
-        self._failed.add(kind)
+            succeeded = True
+        if not succeeded:
+            self._failed.add(kind)
 
     def _check(self, kind: type[Process]) -> None:
         case = self._case
@@ -60,7 +62,8 @@ class Builder:
         """Of all that has outflow columns, in the order of the tables."""
         tables = {"boundary", *(kind.table for kind in PROCESSES if kind.has_outflow)}
         names: list[str] = []
-        for entry in (entry for table in CASE_KEYS.keys if table in tables for entry in getattr(self._case, table)):
+        given = [getattr(self._case, table) or [] for table in CASE_KEYS.keys if table in tables]
+        for entry in (entry for keys in given for entry in (keys if isinstance(keys, list) else [keys])):
             with self._problems.gather():
                 if entry.known_as in names:
                     raise entry.fault("name", f"'{entry.known_as}' is already in use")

@@ -177,6 +177,8 @@ class Recorder:
             frames: dict[str, Floats] = {name: np.array([frame[name] for frame in self._frames]) for name in names}
             frames |= {name: frame[name] for frame in self._frames[-1:] for name in self.timing_names}
             return Results(series, frames | geometry, summary, None, mesh)
+        written = folder.fields.names  # a resumed file may be of an earlier release
         folder.close(summary)
-        fields = StoredFields(folder.path / "fields.nc", [*names, *self.timing_names, *geometry])
+        names = [name for name in (*names, *self.timing_names, *geometry) if name in written]
+        fields = StoredFields(folder.path / "fields.nc", names)
         return Results(series, fields, summary, folder.path, mesh)

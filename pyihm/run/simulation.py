@@ -34,6 +34,10 @@ from pyihm.system.equations import System
 STEADY_PERIOD = 365.25 * 86400
 # A relative balance error above this is reported. Only CVODE comes near it.
 LARGEST_DRIFT = 1e-3
+_DRIFT_ADVICE = {
+    "cvode": 'Use a smaller solver.tolerance, or integrator = "bdf"',
+    "bdf": "This integrator conserves water, so a process must have a flow that it does not enter in the budget",
+}
 # The solver's work so far is noted up to this many times in a run.
 WORK_MARKS = 100
 
@@ -155,7 +159,7 @@ class Simulation:
         if not self.warnings and (error := self.balance_error()) > LARGEST_DRIFT:
             self.warnings = (
                 f"the water budget has drifted: by {self.time:g} s the balance error is {error:.1e} of the water that "
-                'crossed the boundaries. Use a smaller solver.tolerance, or integrator = "bdf"',
+                f"crossed the boundaries. {_DRIFT_ADVICE[self.case.solver.integrator]}",
             )
             warnings.warn(self.warnings[0], BudgetWarning, stacklevel=3)
 

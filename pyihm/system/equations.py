@@ -14,7 +14,7 @@ from pyihm.errors import SolverError
 from pyihm.system.budget import Accounts
 from pyihm.system.contribution import Contribution, Snapshot, Transfers
 from pyihm.system.layout import Layout
-from pyihm.variables import describe
+from pyihm.variables import STATES, describe
 
 # Flows below this share of the stored water are lost in its rounding, and count as none.
 NEGLIGIBLE_CROSSING = 1e-7
@@ -36,8 +36,9 @@ class System:
         self.layout, self.processes = layout, processes
         self.engine = Engine(layout, [term for p in processes for term in p.terms], columns, groups)
         self.stores = [store for p in processes for store in p.stores]
-        if sorted(store.name for store in self.stores) != sorted(layout.blocks):
-            raise ValueError(f"each of these blocks of unknowns needs one store: {', '.join(layout.blocks)}")
+        for name, block in layout.blocks.items():
+            if sum(store.block is block for store in self.stores) != 1:
+                raise TypeError(f"the process that declares the unknowns '{name}' must give them one Store")
         self.exchange = next((p.exchange for p in processes if p.exchange), None)
         self._gather_flows()
         self._gather_variables(area)
@@ -59,6 +60,7 @@ class System:
         self._variables = {name: compute for p in self.processes for name, compute in p.variables.items()}
         self._fluxes = {name: compute for p in self.processes for name, compute in p.fluxes.items()}
         self.setters = {name: write for p in self.processes for name, write in p.setters.items()}
+        self.states = list(dict.fromkeys([*(name for name in STATES if name in self.setters), *self.setters]))
         if "infiltration" in self.face_flows:
             self._variables["infiltrated_depth"] = lambda state: state.totals[self.infiltrated] / area
         self.variables = [*self._variables, *self._fluxes]

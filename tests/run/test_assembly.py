@@ -2,12 +2,18 @@
 
 import numpy as np
 import pytest
-from extensions import extend, filled_depth
+from extensions import column_store, extend, filled_depth
+from pyihm._kernels.wells.pump import Pump
 from support import LAWS, SAND, hillslope, problems_of, run
 
 import pyihm
+from pyihm.case.schema import CASE_KEYS, WELL_KEYS
+from pyihm.case.sections import Key, Keys
 from pyihm.processes.process import Process
+from pyihm.run import builder
 from pyihm.run.process_list import PROCESSES
+from pyihm.system.budget import Flow, Parts
+from pyihm.system.layout import Group
 
 pytestmark = pytest.mark.filterwarnings("ignore::pyihm.CaseWarning")
 WATERSHED = {
@@ -61,6 +67,57 @@ def test_a_new_store_can_be_read_set_and_integrated_by_cvode(monkeypatch):
     )
     assert model["cistern_depth"] == 0.25 and model["rock_water"][-1] == 0.1
     assert model["assimilated_m3"] == pytest.approx(model["storage_m3"] - before)
+
+
+class Reservoir(Process):
+    """2 m3, pumped out at 1 L/s."""
+
+    table, has_outflow = "reservoir", True
+
+    @classmethod
+    def unknowns(cls, domain):
+        return [Group("reservoir", 1)]
+
+    def __init__(self, domain, keys):
+        super().__init__()
+        block, one, outflow = domain.block("reservoir"), np.ones(1), np.zeros(1)
+        self.add_depth_store(domain.layout, block, domain.terrain.face_places[:1], 4 * one, 0.1, 0.5)
+        screen = {"unknown": block.index(np.arange(1)), "share": one, "dry_pressure": 0 * one, "length": 1e-3 * one}
+        self.terms.append(Pump(domain.layout, rate=1e-3 * one, outflow=outflow, **screen))
+        self.flows = [Flow("outflow", keys.known_as, Parts(outflow))]
+
+
+def test_a_new_store_with_its_own_table_and_outflow_may_run_dry(monkeypatch):
+    monkeypatch.setitem(CASE_KEYS.keys, "reservoir", Key(Keys({"name": WELL_KEYS.keys["name"]}), "A reservoir."))
+    monkeypatch.setattr(builder, "PROCESSES", [*PROCESSES, Reservoir])
+    case = hillslope(**SOILS["none"], time={"end": 4000})
+    plain, results = run(case), run(case | {"reservoir": {"name": "pump"}})
+    series = results.series
+    assert "storage_reservoir_m3" not in plain.series
+    away = np.abs(series["time_s"] - 2000) > 200  # from the corner, which the steps round
+    assert series["pump_outflow_m3"][away] == pytest.approx(np.minimum(1e-3 * series["time_s"][away], 2), abs=1e-6)
+    assert series["storage_reservoir_m3"].min() >= 0 and results.summary["steps"] < plain.summary["steps"] + 100
+
+
+def test_an_initial_state_gives_new_stores_their_water_or_says_that_it_cannot(monkeypatch, tmp_path):
+    extend(monkeypatch)
+    first = pyihm.Model(hillslope(time={"end": 200})).run(tmp_path)
+    with pytest.warns(pyihm.CaseWarning, match="initial_state: has no cistern_depth"):
+        model = pyihm.Model(hillslope(initial_state=str(tmp_path / "fields.nc")))
+    assert np.array_equal(model["rock_water"], first.fields["rock_water"][-1]) and model["rock_water"].min() > 0
+
+
+@pytest.mark.parametrize("missing", [{"subsurface": None, "soil": None}, {"surface": None, "boundary": None}])
+def test_no_slot_may_come_above_the_surface_or_the_soil(monkeypatch, missing):
+    monkeypatch.setattr(builder, "PROCESSES", [column_store("rock"), *PROCESSES])
+    with pytest.raises(TypeError, match="may come before"):
+        pyihm.Model(hillslope(**missing))
+
+
+def test_every_table_that_should_have_a_process_has_one():
+    others = {"time", "mesh", "soil", "boundary", "irrigation", "weather", "probe", "solver", "output"}
+    tables = {name for name, key in CASE_KEYS.keys.items() if isinstance(key.kind, Keys)}
+    assert tables - others == {kind.table for kind in PROCESSES}
 
 
 def test_a_missing_need_is_named_by_its_table():

@@ -108,7 +108,7 @@ def test_so_does_one_whose_initial_state_fits_that_mesh_alone(tmp_path, monkeypa
     whole, command = begin(case, tmp_path), ["run", write_case(tmp_path / "case.toml", case), "--quiet", "--resume"]
     finer_triangles(monkeypatch)
     assert main([*command, "-o", str(tmp_path / "new")]) == 2 and "is of another mesh" in capsys.readouterr().err
-    assert main([*command, "-o", str(tmp_path / "out")]) == 0
+    assert main([*command, "-o", str(tmp_path / "out")]) == 0 and "mesh that it began on" in capsys.readouterr().err
     assert (tmp_path / "out" / "series.csv").read_bytes() == (whole.directory / "series.csv").read_bytes()
 
 
@@ -126,7 +126,7 @@ def test_unknowns_keep_their_values_when_others_come_between_them(tmp_path, monk
     results = resume(case, tmp_path)
     assert_close(results, whole)
     assert results.summary["balance_error_relative"] < (1e-8 if integrator == "bdf" else 1e-3)
-    assert not results.series["assimilated_m3"].any()
+    assert not results.series["assimilated_m3"].any() and dict(results.fields).keys() == whole.fields.keys()
     # A new store starts as the case starts it, at the time of the checkpoint.
     assert results.series["storage_cistern_m3"][-1] == pytest.approx(7 * filled_depth(3000 - BREAK), rel=1e-3)
 

@@ -134,7 +134,7 @@ def check_derivatives(case, spread, seed, wet=None):
     difference = (both(u + 1e-7 * v) - both(u - 1e-7 * v)) / 2e-7
     water, product = both(u)[0], np.empty_like(u)
     engine.jacobian_product(v, product)
-    assert np.all(np.abs(engine.capacity * v - difference[0]) <= 1e-5 * np.abs(difference[0]) + 1e-8 * water)
+    assert np.all(np.abs(engine.capacity * v - difference[0]) <= 1e-5 * np.abs(difference[0]) + 1e-8 * np.abs(water))
     for store in system.stores:
         exact, found = store.block.of(difference[1]), store.block.of(product)
         rounding = 1e-8 * np.abs(store.block.of(engine.inflow))  # of the difference

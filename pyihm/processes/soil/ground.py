@@ -36,6 +36,8 @@ class GroundFlow(Process):
         self.layout, self.block, self.layers = domain.layout, domain.block("subsurface"), domain.layers
         self.soils, self.boundaries, self.atmosphere = soils, boundaries, atmosphere
         self.has_surface = "surface" in domain.layout.blocks
+        if self.block.first != self.has_surface:
+            raise TypeError("no process with Slots but OverlandFlow may come before the soil in PROCESSES")
         self._top = self.block.slots - self.layers.count  # the slot of the top layer, within the block
         self.fluxes = {"exchange_flux": lambda: self.infiltration() / self.layers.mesh.area}
         self._supplied = {entry.patch.name: np.zeros(len(entry.face)) for entry in boundaries.of_type("flux")}

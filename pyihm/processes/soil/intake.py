@@ -11,7 +11,6 @@ from pyihm.processes.domain import Domain
 from pyihm.processes.process import Process
 from pyihm.processes.soil.boundaries import pervious_faces
 from pyihm.system.budget import Parts
-from pyihm.system.contribution import Transfers
 from pyihm.system.layout import Slots
 
 # The error in infiltrated depth that a tolerance of 1 allows at the start (m).
@@ -49,10 +48,6 @@ class IntakeFlow(Process):
         self.terms.append(self.cells)
         self.face_flows = {"infiltration": [Parts(infiltration)]}
         self.fluxes = {"exchange_flux": lambda: infiltration / area}
-
-    def correct_negative_storage(self, water: Floats, transfers: Transfers) -> bool:
-        """Nothing drains this store, so the step itself makes good any deficit."""
-        return True
 
 
 def _law(keys: Section, places: Places) -> tuple[Law, list[Floats | float]]:

@@ -38,6 +38,8 @@ class OverlandFlow(Process):
         terrain, mesh, places = domain.terrain, domain.mesh, domain.terrain.face_places
         self.connections, self._pervious = connections, pervious
         self._layout, self.block = domain.layout, domain.block("surface")
+        if self.block.first != 0:
+            raise TypeError("no process with Slots may come before OverlandFlow in PROCESSES")
         self.add_depth_store(self._layout, self.block, places, mesh.area, DEPTH_SCALE, keys.initial_depth.at(places))
         self.add_depth_variable("water_depth", self.block)
         self.fluxes = {f"discharge_{name}": partial(self._discharge, axis) for axis, name in enumerate("xy")}
