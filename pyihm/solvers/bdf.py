@@ -28,7 +28,7 @@ FIRST_STEP_SHARE = 1e-4  # of the time to the first stop
 HYDROGRAPH_SCALE = 8.0
 # The same for any flow's bend times the step, over all the water that has crossed the boundaries.
 VOLUME_SCALE = 30.0
-PATIENCE = 8  # Newton iterations; twice as many after each failure, as some problems do not ease with the step
+PATIENCE = 8  # Newton iterations
 MOST_FAILURES = 30  # in a row
 
 
@@ -78,17 +78,15 @@ class Bdf(Integrator):
         if not self._slopes:
             self._begin(stop)
         for failures in range(MOST_FAILURES):
-            size = min(self._proposed, self.longest_step)
-            if len(self._points) > 1:
-                size = min(size, (now.time - self._points[-2].time) / RESTART_SHARE)
-            left = stop - now.time
+            size, left = min(self._proposed, self.longest_step), stop - now.time
             time = stop if left <= 1.05 * size else now.time + min(size, left / 2)
             if time == now.time:
                 break
             if self._attempt(time, failures):
                 self.effort.steps += 1
                 if time == jump:
-                    self._points, self._slopes, self._mass_residuals = self._points[-1:], [], self._mass_residuals[-1:]
+                    self._lower_order()
+                    self._slopes = []
                 return
             self.effort.rejected_steps += 1
         error = self._newton.misfit() if self._errors is None else np.multiply(*self._errors)
@@ -106,6 +104,11 @@ class Bdf(Integrator):
         else:
             usual = min(self._proposed, max(stop - now.time, 1e-3 * self._proposed))
             self._proposed = min(max(RESTART_SHARE * usual, self._proposed_first), self._proposed)
+
+    def _lower_order(self) -> None:
+        """Forget all but the last point, so that the next step is backward Euler."""
+        self._points, self._slopes = self._points[-1:], self._slopes[-1:]
+        self._mass_residuals = self._mass_residuals[-1:]
 
     def _pose(self, size: float) -> tuple[Step, Floats] | None:
         """The step's problem and the history of the totals; None if BDF2 would take a store below zero."""
@@ -127,14 +130,7 @@ class Bdf(Integrator):
         system, size = self.system, time - self.now.time
         posed = self._pose(size)
         if posed is None:
-            if size > 0.1 * (self.now.time - self._points[-2].time):  # a shorter step extrapolates less
-                self._proposed = size / 2
-                return False
-            self._points, self._slopes, self._mass_residuals = (
-                self._points[-1:],
-                self._slopes[-1:],
-                self._mass_residuals[-1:],
-            )
+            self._lower_order()
             posed = self._pose(size)
         assert posed is not None
         step, totals = posed
@@ -147,7 +143,7 @@ class Bdf(Integrator):
             expected = self._shifted(expected, size / last_size, expected, self._slopes[-2])
         guess = step.start.copy() if first else self._predict(step, expected, size / last_size)
         system.engine.presolve(guess, step.history, step.gamma)
-        solution = self._newton.solve(step, guess, self.tolerance, PATIENCE << failures)
+        solution = self._newton.solve(step, guess, self.tolerance, PATIENCE)
         self._errors = None
         if solution is None:
             self._proposed = 0.25 * size
@@ -163,13 +159,12 @@ class Bdf(Integrator):
         error = max(error, 1e-12) if math.isfinite(error) else np.inf
         factor = SAFETY * error ** (-1 / 2 if first else -1 / 3)
         if fails or math.isinf(error):
-            self._proposed = size * max(factor, MOST_SHRINKING if not first else 0.02)
+            self._proposed = size * max(factor, MOST_SHRINKING)
             return False
-        most = 1.0 if failures or solution.iterations > 8 else 1 / RESTART_SHARE if first else MOST_GROWTH
-        # A step cut short by a stop says nothing against the size proposed before it.
-        self._proposed = min(size * factor, max(size * most, self._proposed if most > 1 else 0.0))
+        most = 1.0 if failures else 1 / RESTART_SHARE if first else MOST_GROWTH
+        self._proposed = size * min(factor, most)
         if first:
-            self._proposed_first = size * min(factor, MOST_GROWTH if most > 1 else 1.0)
+            self._proposed_first = size * min(factor, most, MOST_GROWTH)
         self._accept(time, solution, totals + step.gamma * solution.rates, slope, first)
         return True
 
@@ -218,20 +213,11 @@ class Bdf(Integrator):
             peak = max(self._peak_crossing, rates.item(system.crossed), self._least_volume / self.duration / 10)
             outlets = max((bend[index] for index in self._outlets), default=0.0)
             error = min(outlets / (HYDROGRAPH_SCALE * self.tolerance * peak), 1e100) ** 1.5  # it is of second order
-        if first or self._since_jump > 1:  # the rates at a jump can be too singular to extrapolate
-            volume, crossed = size * max(*bend[: system.crossed], bend[-1]), now.totals.item(system.crossed)
-            error = max(error, volume / (VOLUME_SCALE * self.tolerance * (crossed + self._least_volume)))
-        return error
+        volume, crossed = size * max(*bend[: system.crossed], bend[-1]), now.totals.item(system.crossed)
+        return max(error, volume / (VOLUME_SCALE * self.tolerance * (crossed + self._least_volume)))
 
     def _accept(self, time: float, solution: Solution, totals: Floats, slope: Floats, first: bool) -> None:
         system, rates = self.system, solution.rates
-        if first:
-            assert self._errors is not None
-            self._slopes = [slope - 2 / (time - self.now.time) * self._errors[0] * system.engine.capacity]
-            if system.boundaries_vary:  # the series shows their flows, and only the totals of the rest
-                system.force(math.nextafter(time, -np.inf))
-                system.engine.evaluate(solution.u)
-                rates = system.rates()
         self._peak_crossing = max(self._peak_crossing, rates.item(system.crossed))
         state = system.snapshot(time, solution.u, solution.water, totals, rates)
         # The rates just after a jump may be far off the curve that follows, so no parabola goes through them.

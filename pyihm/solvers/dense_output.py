@@ -50,9 +50,8 @@ class Span:
         weights, (before, after) = self._weights(time), self._around(time)
         rates = self._blend(weights, "rates")
         low, high = np.minimum(before.rates, after.rates), np.maximum(before.rates, after.rates)
-        # A rate that is monotone at the steps stays so between them, and none changes sign unless they do.
-        monotone = (end.rates - self.points[-2].rates) * (self.points[-2].rates - self.points[0].rates) >= 0
-        rates = np.where(monotone | ((rates * low <= 0) & (rates * high <= 0)), np.clip(rates, low, high), rates)
+        # No rate changes sign between two steps unless it does at them.
+        rates = np.where((rates * low <= 0) & (rates * high <= 0), np.clip(rates, low, high), rates)
         if self.after_jump:
             rates = np.where(self.system.may_jump[: len(rates)], end.rates, rates)
         return self._blend(weights, "stored"), self._blend(weights, "totals"), rates

@@ -8,8 +8,6 @@ from pyihm.solvers.newton import Method, Newton, Solution, Step
 from pyihm.system.equations import System
 
 MOST_SWEEPS = 12
-# Each half is solved this much more exactly than the whole need be, and as much more again with each sweep.
-TIGHTENING = 0.1
 
 
 class Split(Newton):
@@ -38,7 +36,7 @@ class Iterative(Split):
     def solve(self, step: Step, u: Floats, tolerance: float, patience: int) -> Solution | None:
         for sweep in range(1, MOST_SWEEPS + 1):
             for frozen in (self._soil, ~self._soil):
-                half = self._solve_half(step, u, frozen, tolerance * TIGHTENING ** min(sweep, 4), patience)
+                half = self._solve_half(step, u, frozen, tolerance, patience)
                 if half is None:
                     return None
                 u = half
@@ -60,7 +58,7 @@ class TimeLagged(Split):
         assert exchange is not None
         exchange.limit_supply(np.maximum(step.history, 0.0) / step.gamma)
         try:
-            if (soil := self._solve_half(step, left, ~self._soil, tolerance * TIGHTENING, patience)) is None:
+            if (soil := self._solve_half(step, left, ~self._soil, tolerance, patience)) is None:
                 return None
             exchange.freeze(True)
             return super().solve(step, np.where(self._soil, soil, u), tolerance, patience)

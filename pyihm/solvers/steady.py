@@ -36,9 +36,7 @@ def solve_steady(system: System, state: Snapshot, tolerance: float, effort: Effo
         elapsed += size
         gained, crossed = float(np.abs(solution.water - water).sum()), solution.rates[system.crossed]
         moved = system.norms.error_size(solution.u - u, solution.weight)
-        u, water = solution.u, solution.water
-        # With water passing through, the past does not matter; without, every litre must be kept.
-        mass_residual = solution.mass_residual * (crossed == 0)
+        u, water, mass_residual = solution.u, solution.water, solution.mass_residual
         settled = gained <= STORAGE_SHARE * crossed * size or (size >= LONG_STEP and moved < 1e-4 * tolerance)
         if settled and accuracy < tolerance and moved < 1e-3 * tolerance:
             return system.snapshot(0.0, u, water, state.totals, solution.rates)

@@ -13,10 +13,6 @@ from pyihm.case.values import Field, Places
 from pyihm.system.budget import Flow, Parts
 from pyihm.system.layout import Block
 
-# A store that empties slowly never quite gets there. So a deficit below this share of its scale is rounding error.
-# It is set to zero, which shows in the balance error.
-NEGLIGIBLE_DEFICIT = 1e-12
-
 
 @dataclass
 class Store:
@@ -93,8 +89,6 @@ class Exchange(Protocol):
 class Contribution:
     """The defaults add nothing. Vectors are [unknown]; a Block gives a view of its own part."""
 
-    atmospheric = False  # its forcing comes from above, and not through a boundary
-
     def __init__(self) -> None:
         self.terms: list[Term] = []
         self.stores: list[Store] = []
@@ -113,10 +107,5 @@ class Contribution:
 
     def correct_negative_storage(self, water: Floats, transfers: Transfers) -> bool:
         """BDF2 extrapolates `water`, which can take a drying store below zero. Move the deficit back from where the
-        water went, and amend the `transfers`. Return False if that cannot be done: the step is then shortened."""
-        for store in self.stores:
-            if store.never_negative and (held := store.block.of(water)).min() < 0:
-                if (held < -NEGLIGIBLE_DEFICIT * store.scale).any():
-                    return False
-                held[held < 0] = 0.0
-        return True
+        water went, and amend the `transfers`. Return False if that cannot be done: the step is then backward Euler."""
+        return not any(store.never_negative and store.block.of(water).min() < 0 for store in self.stores)

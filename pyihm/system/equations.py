@@ -68,14 +68,11 @@ class System:
 
     def _gather_forcing(self) -> None:
         self.inputs = {name: entry for p in self.processes for name, entry in p.inputs.items()}
-        forcings = [
-            (p, field) for p in self.processes for field in (*p.forcings, *(i.field for i in p.inputs.values()))
-        ]
-        self.breakpoints = np.unique(np.concatenate([np.empty(0), *(field.breakpoints for _, field in forcings)]))
-        self.varies = any(field.varies for _, field in forcings)
-        self.boundaries_vary = any(field.varies for process, field in forcings if not process.atmospheric)
-        self.unforeseeable = any(field.unforeseeable for _, field in forcings)
-        self.longest_step = min(field.longest_step for _, field in forcings)
+        forcings = [field for p in self.processes for field in (*p.forcings, *(i.field for i in p.inputs.values()))]
+        self.breakpoints = np.unique(np.concatenate([np.empty(0), *(field.breakpoints for field in forcings)]))
+        self.varies = any(field.varies for field in forcings)
+        self.unforeseeable = any(field.unforeseeable for field in forcings)
+        self.longest_step = min(field.longest_step for field in forcings)
         self._forced: float | None = None
 
     def _gather_scales(self) -> None:

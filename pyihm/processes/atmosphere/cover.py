@@ -15,8 +15,6 @@ COVER_SCALE = 1.0
 class Cover(Process):
     """A subclass adds its kernel, to which it passes `arrays`; see cover.pxd."""
 
-    atmospheric = True
-
     def __init__(
         self, domain: Domain, name: str, atmosphere: Atmosphere, exposure: Floats, initial: Floats | float = 0.0
     ) -> None:

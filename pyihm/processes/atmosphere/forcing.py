@@ -30,7 +30,7 @@ class Atmosphere(Process):
         root_exposure: [value or change, face]: the share of the leaves that is dry.
     """
 
-    table, needs, atmospheric = "forcing", (Vegetation,), True
+    table, needs = "forcing", (Vegetation,)
 
     def __init__(self, domain: Domain, keys: Section, vegetation: Vegetation) -> None:
         super().__init__()

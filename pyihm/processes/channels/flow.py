@@ -42,7 +42,7 @@ class ChannelFlow(Process):
         super().__init__()
         assert domain.network is not None
         self.network = network = domain.network
-        self.block, self._height = domain.block("channel"), domain.layout.height
+        self.block = domain.block("channel")
         patches = select_patches(
             domain.case.boundary, "channel", network.end_places, domain.problems, network.lowest_end
         )
@@ -84,13 +84,10 @@ class ChannelFlow(Process):
         self.add_depth_variable("channel_depth", self.block)
         self.fluxes = {"channel_discharge": self._discharge}
 
-        into_soil = np.flatnonzero(np.isin(self.connections["law"], (Law.BANK, Law.INTAKE)))
-        own, cells = self.connections["own"][into_soil], self.connections["other"][into_soil]
         if soil:
-            self.face_flows = {"infiltration": [Parts(self.flow, into_soil, face=cells // self._height)]}
-        # The segments that touch the soil, and for each the unknown of its last cell, which is at its bed.
-        self._on_soil, last = np.unique(own[::-1], return_index=True)
-        self._under = cells[::-1][last]
+            into_soil = np.flatnonzero(np.isin(self.connections["law"], (Law.BANK, Law.INTAKE)))
+            faces = self.connections["other"][into_soil] // domain.layout.height
+            self.face_flows = {"infiltration": [Parts(self.flow, into_soil, face=faces)]}
 
     def _add_boundaries(self, patches: Sequence[Patch], outlets: dict[str, np.ndarray], first: int) -> None:
         """The rows of the `outlets` follow each other among the connections, from `first`."""
@@ -123,14 +120,5 @@ class ChannelFlow(Process):
             self.block.of(source)[:, 0] += self._supplied
 
     def correct_negative_storage(self, water: Floats, transfers: Transfers) -> bool:
-        """The water went to the soil under the segment, or else to the wet segments."""
-        held = self.block.of(water)[:, 0]
-        if held.min() >= 0:
-            return True
-        if not len(self._under):
-            return fill_from_others(held)
-        deficit = np.minimum(held, 0.0)
-        np.add.at(water, self._under, deficit[self._on_soil])
-        np.add.at(transfers.infiltrated, self._under // self._height, deficit[self._on_soil])
-        held -= deficit
-        return True
+        """The water went to the wet segments."""
+        return fill_from_others(self.block.of(water)[:, 0])

@@ -16,7 +16,7 @@ from pyihm.processes.soil.soils import Soils
 from pyihm.processes.soil.state import initial_pressure, pressure_for, soil_water, water_table
 from pyihm.processes.soil.velocities import darcy_velocity
 from pyihm.system.budget import by_face
-from pyihm.system.contribution import Snapshot, Store, Transfers
+from pyihm.system.contribution import Snapshot, Store
 from pyihm.system.layout import Slots
 
 # The errors that a tolerance of 1 allows: in the water content of wet soil, and in the head of saturated cells (m).
@@ -61,8 +61,6 @@ class RichardsFlow(GroundFlow):
             end_elevation[pervious, 0] = layers.z[pervious, 0]
             vertical.conductance[pervious, 0] *= COMMON_NODE_FACTOR
         self.connect(vertical, end_condition, end_elevation, soils.curve, keys.face_conductivity)
-        residual = layers.volume * (soils.theta_r - 1e-9)
-        self._least_water = np.where(soils.specific_storage > 0, -np.inf, residual)
         self.stores = [
             Store(
                 self.block,
@@ -85,10 +83,6 @@ class RichardsFlow(GroundFlow):
         }
         self.fluxes |= {f"darcy_velocity_{name}": partial(self._velocity, axis) for axis, name in enumerate("xyz")}
         self.setters = {name: partial(self._set_state, name) for name in ("pressure_head", "head", "water_content")}
-
-    def correct_negative_storage(self, water: Floats, transfers: Transfers) -> bool:
-        """No head is low enough to take rigid soil below its residual water."""
-        return not (self.in_cells(water) < self._least_water).any()
 
     def water_content(self, state: Snapshot) -> Floats:
         saturation = self._curves.curves(np.ascontiguousarray(self.pressure_head(state)))[0]
