@@ -1,6 +1,6 @@
 # Every smooth switch that the kernels use. docs/numerics.md lists the constants that go with them.
 
-from libc.math cimport fabs, sqrt
+from libc.math cimport sqrt
 
 
 cdef extern from *:
@@ -46,9 +46,8 @@ cdef inline Sloped per_root(double squared, double flat) noexcept nogil:
 cdef inline bint needs_secant(double x, double* last, bint exact) noexcept nogil:
     """Whether to replace the derivative of sqrt|x| by its secant. `last` keeps x from the call before.
 
-    From an x four times too large, Newton on a square root swings between signs for ever. So the secant is taken
-    after a change of sign, or after a leap that may start one.
+    Newton on a square root can swing between signs for ever, so the secant is taken after a change of sign.
     """
-    cdef bint secant = not exact and (x * last[0] < 0.0 or fabs(x) > 4.0 * fabs(last[0]))
+    cdef bint secant = not exact and x * last[0] < 0.0
     last[0] = x
     return secant

@@ -22,7 +22,7 @@ from pyihm._kernels.dual cimport (Dual, combined, first_unknown, fixed, line, mi
                                   second_unknown, through, times, within)
 from pyihm._kernels.hooks cimport TermWithHooks
 from pyihm._kernels.powers cimport two_thirds_power
-from pyihm._kernels.smoothing cimport FLAT_SLOPE, GRAVITY, Sloped, per_root, needs_secant
+from pyihm._kernels.smoothing cimport FLAT_SLOPE, GRAVITY, Sloped, per_root
 from pyihm._kernels.soil.darcy cimport InterfaceFlow, interface_flow
 from pyihm._kernels.soil.storage cimport SoilCells
 from pyihm._kernels.term cimport Matrix
@@ -89,10 +89,10 @@ cdef inline Sloped conveyance_of(const Segment* segment, double depth) noexcept 
     return Sloped(value, value * growth / 3.0)
 
 
-cdef inline Dual inverse_root(Dual x, double flat, double* last, bint exact) noexcept nogil:
+cdef inline Dual inverse_root(Dual x, double flat) noexcept nogil:
     """1 / sqrt|x|, levelling off below `flat`."""
     cdef Sloped scale = per_root(x.value * x.value, flat)
-    return through(Sloped(scale.value, 0.0 if needs_secant(x.value, last, exact) else 2.0 * x.value * scale.slope), x)
+    return through(Sloped(scale.value, 2.0 * x.value * scale.slope), x)
 
 
 @cython.final
@@ -112,7 +112,6 @@ cdef class Channels(TermWithHooks):
     cdef const Shape* shape
     cdef double* flow  # m3/s out of its segment, at the state last evaluated
     cdef double* slopes  # [connection, own or other], m2/s: the flow's derivatives by the two unknowns
-    cdef double* last_drop  # what drove it at the evaluation before; see `needs_secant`
 
     def __init__(self, layout, block, *, SoilCells soil, segment, law, own, other, cell, shape, flow):
         TermWithHooks.__init__(self, layout)
@@ -129,7 +128,7 @@ cdef class Channels(TermWithHooks):
         self.other = self.integers(other, count, -1, self.first + self.segments)
         self.cell = self.integers(cell, count, 0, 1 if soil is None else soil.faces * soil.layers)
         self.shape = <const Shape*>self.doubles(shape, count * sizeof(Shape) // sizeof(double))
-        self.flow, self.slopes, self.last_drop = self.doubles(flow, count), self.zeros(2 * count), self.zeros(count)
+        self.flow, self.slopes = self.doubles(flow, count), self.zeros(2 * count)
         self.conveyance = <Sloped*>self.zeros(2 * self.segments)
 
     cdef void storage(self, const double* u, double* water, double* capacity, bint linearise) noexcept nogil:
@@ -141,21 +140,21 @@ cdef class Channels(TermWithHooks):
             capacity[self.first + i] = self.segment[i].length * area.slope
 
     cdef void flux(self, const double* u, double* inflow) noexcept nogil:
-        evaluate_connections(self, u, inflow, self.options.exact)
+        evaluate_connections(self, u, inflow)
 
     cdef inline void move(self, index connection, double amount, double* out) noexcept nogil:
         out[self.first + self.own[connection]] -= amount
         if self.other[connection] >= 0:
             out[self.other[connection]] += amount
 
-    cdef Dual flow_of(self, index connection, Dual depth, Dual other, bint exact) noexcept nogil:
+    cdef Dual flow_of(self, index connection, Dual depth, Dual other) noexcept nogil:
         """Duals are by the segment's depth and by the other unknown."""
         cdef const Segment* segment = self.segment + self.own[connection]
         cdef const Shape* shape = self.shape + connection
         cdef Dual level = line(1.0, depth, segment.bed), beyond = line(1.0, other, shape.level)
         cdef Sloped area
         if self.law[connection] == WEIR:
-            return self.over_weir(connection, level, beyond, exact)
+            return self.over_weir(connection, level, beyond)
         if self.law[connection] == BANK:
             return self.through_bank(connection, level, beyond, other)
         if self.law[connection] == INTAKE:
@@ -163,7 +162,7 @@ cdef class Channels(TermWithHooks):
         if self.law[connection] == NORMAL_DEPTH:
             return line(sqrt(shape.factor), through(self.conveyance[self.own[connection]], depth), 0.0)
         if self.law[connection] != CRITICAL_DEPTH:
-            return self.along_reach(connection, depth, other, minus(level, beyond), exact)
+            return self.along_reach(connection, depth, other, minus(level, beyond))
         if depth.value <= 0.0:
             return fixed(0.0)
         area = area_of(segment, depth.value)
@@ -171,7 +170,7 @@ cdef class Channels(TermWithHooks):
         cdef double widening = segment.side_slope * (depth.value < segment.bank) / area.slope
         return through(Sloped(flow, flow * (1.5 * area.slope / area.value - widening)), depth)
 
-    cdef Dual along_reach(self, index connection, Dual depth, Dual other, Dual drop, bint exact) noexcept nogil:
+    cdef Dual along_reach(self, index connection, Dual depth, Dual other, Dual drop) noexcept nogil:
         """Manning's law, with the mean conveyance limited as kr is in soil."""
         cdef const Segment* segment = self.segment + self.own[connection]
         cdef Sloped here = self.conveyance[self.own[connection]], there
@@ -183,17 +182,16 @@ cdef class Channels(TermWithHooks):
                                                     there.value, there.slope, CORRECTION_LIMIT)
         cdef double factor = self.shape[connection].factor
         return times(line(factor, combined(carried.value, carried.first, depth, -carried.second, other), 0.0),
-                     inverse_root(line(factor, drop, 0.0), FLAT_SLOPE, self.last_drop + connection, exact))
+                     inverse_root(line(factor, drop, 0.0), FLAT_SLOPE))
 
-    cdef Dual over_weir(self, index connection, Dual level, Dual beyond, bint exact) noexcept nogil:
+    cdef Dual over_weir(self, index connection, Dual level, Dual beyond) noexcept nogil:
         """Free or submerged, after Panday and Huyakorn: head over the crest times the root of the drop."""
         cdef const Shape* shape = self.shape + connection
         if max(level.value, beyond.value) <= shape.foot:
-            self.last_drop[connection] = 0.0
             return fixed(0.0)
         level, beyond = within(level, shape.foot, 1e300), within(beyond, shape.foot, 1e300)
         cdef Dual drop = minus(level, beyond), head = line(1.0, level if drop.value > 0.0 else beyond, -shape.foot)
-        cdef Dual root = times(drop, inverse_root(drop, LEVEL_WEIR, self.last_drop + connection, exact))
+        cdef Dual root = times(drop, inverse_root(drop, LEVEL_WEIR))
         return line(shape.factor * 2.0 / 3.0 * sqrt(2.0 * GRAVITY), times(head, root), 0.0)
 
     cdef Dual intake(self, index connection, Dual depth, Dual taken) noexcept nogil:
@@ -255,16 +253,9 @@ cdef class Channels(TermWithHooks):
 
     cdef void limit_update(self, const double* u, const double* storage_diagonal, const double* flux_diagonal,
                            double* updated) noexcept nogil:
-        """A dry V stores almost nothing, so a rise stops where the segment holds what the linear model meant."""
-        cdef index i, at
-        cdef double meant
-        for i in range(self.segments):
-            at = self.first + i
+        cdef index at
+        for at in range(self.first, self.first + self.segments):
             updated[at] = max(updated[at], 0.0)
-            if updated[at] > u[at] and self.segment[i].side_slope > 0.0:
-                meant = area_of(self.segment + i, u[at]).value * self.segment[i].length + (
-                    storage_diagonal[at] + flux_diagonal[at]) * (updated[at] - u[at])
-                updated[at] = min(updated[at], max(self.depth_for(i, meant), u[at]))
 
     cdef double depth_for(self, index i, double water) noexcept nogil:
         cdef const Segment* segment = self.segment + i
@@ -282,7 +273,7 @@ cdef class Channels(TermWithHooks):
             u[at] = max(min(max(self.depth_for(i, water[at]), low[at]), high[at]), 0.0)
 
 
-cdef vector_loop evaluate_connections(Channels self, const double* u, double* inflow, bint exact) noexcept nogil:
+cdef vector_loop evaluate_connections(Channels self, const double* u, double* inflow) noexcept nogil:
     cdef index i, connection
     cdef Dual flow, other
     for i in range(self.segments):
@@ -292,7 +283,7 @@ cdef vector_loop evaluate_connections(Channels self, const double* u, double* in
             other = second_unknown(u[self.other[connection]])
         else:
             other = fixed(self.shape[connection].foot)
-        flow = self.flow_of(connection, first_unknown(u[self.first + self.own[connection]]), other, exact)
+        flow = self.flow_of(connection, first_unknown(u[self.first + self.own[connection]]), other)
         self.flow[connection] = flow.value
         self.slopes[2 * connection], self.slopes[2 * connection + 1] = flow.by_first, flow.by_second
         self.move(connection, flow.value, inflow)

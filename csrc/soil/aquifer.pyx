@@ -301,17 +301,6 @@ cdef class Aquifer(SoilCells):
             for face in range(self.faces):
                 x[face * self.height + self.top - 1] -= x[face * self.height + self.top]
 
-    cdef void limit_update(self, const double* u, const double* storage_diagonal, const double* flux_diagonal,
-                           double* updated) noexcept nogil:
-        """A full enslaved column stores almost nothing, so a linear model lets its water table fall far too fast."""
-        cdef index face, at
-        cdef double ground
-        if self.two_layer:
-            return
-        for face in range(self.faces):
-            at, ground = face * self.height + self.top, 0.5 * self.column[face].thickness
-            updated[at] = max(updated[at], ground - 3.0 * max(ground - u[at], 0.0) - COUPLING_LENGTH)
-
     cdef void invert_storage(self, const double* water, const double* low, const double* high, double slack,
                              double* u) noexcept nogil:
         cdef index face, at

@@ -6,7 +6,7 @@ V is the volume of a cell, theta its water content, psi its pressure head and Ss
 gives the arrays.
 """
 
-from libc.math cimport asinh, fabs, sinh
+from libc.math cimport fabs
 
 import numpy as np
 
@@ -15,13 +15,8 @@ from pyihm._kernels.threads cimport Chunk, Loop
 
 # A Newton update below this share of the suction is applied as it is: M is straight enough there.
 cdef double STRAIGHT_SHARE = 0.02
-# Most that one Newton update may change the effective saturation.
-cdef double LARGEST_WETTING = 0.3
+# Most that one Newton update may lower the effective saturation.
 cdef double LARGEST_DRYING = 0.1
-# Nor may it take a cell from this far below saturation (m) to further above it: the linear model knows no kink.
-cdef double CROSSING = 0.05
-# Bisection is uniform in psi below this suction (m) and in its logarithm above.
-cdef double BISECTION_SCALE = 0.01
 
 
 def knots():
@@ -69,7 +64,7 @@ cdef double find_pressure(SoilWater soil, index cell, double water, double outfl
         elif trial >= high and not high_tried:
             trial = high
         elif not low < trial < high or (attempt > 0 and fabs(excess) > 0.25 * fabs(last_excess)):
-            trial = BISECTION_SCALE * sinh(0.5 * (asinh(low / BISECTION_SCALE) + asinh(high / BISECTION_SCALE)))
+            trial = 0.5 * (low + high)
         if trial == pressure:
             break
         pressure, last_excess = trial, excess
@@ -88,21 +83,17 @@ cdef double limit_cell(SoilWater soil, index cell, double start, double end, dou
     `capacity` and `outflow` (m2) are the cell's two diagonals. With little outflow this is an update of water content,
     as dry cells need; with much, one of head.
     """
-    cdef double entry = -soil.parameters[soil.curve[cell]].air_entry
-    if start < entry - CROSSING:
-        end = min(end, entry + CROSSING)
     cdef double before = water_of(soil, cell, start).value
     cdef double change = water_of(soil, cell, end).value - before
     cdef double meant = (capacity + outflow) * (end - start)
-    cdef double largest = soil.drainable[cell] * (LARGEST_WETTING if end > start else -LARGEST_DRYING)
+    cdef double largest = soil.drainable[cell] * LARGEST_DRYING
     cdef double slack = 1e-15 * fabs(before)
     if fabs(change) > fabs(capacity * (end - start)):
         end = find_pressure(soil, cell, before + meant, outflow, start, min(start, end), max(start, end), end,
                             slack + 1e-3 * fabs(meant))
         change = water_of(soil, cell, end).value - before
-    if fabs(change) > fabs(largest):
-        end = find_pressure(soil, cell, before + largest, 0.0, start, min(start, end), max(start, end), end,
-                            0.1 * fabs(largest))
+    if change < -largest:
+        end = find_pressure(soil, cell, before - largest, 0.0, start, end, start, end, 0.1 * largest)
     return end
 
 

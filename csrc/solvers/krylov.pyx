@@ -58,7 +58,7 @@ cdef class Gmres(Owner):
                 iterations += 1
                 left = fabs(self.projected[count])
             self.combine(count, x, iterations == count)
-            if count < RESTART or left <= reduction * start or not left < 0.9 * before:
+            if count < RESTART or left <= reduction * start or not left < before:
                 return iterations, left / start if start > 0.0 else 0.0
             self.basis[0] = self.remainder
             self.engine.apply_negated(x, self.remainder, rough)

@@ -23,7 +23,7 @@ cdef class Level(Threaded):
     cdef double* smoothed  # m
     cdef double* stiffness  # [face]: how far its column follows when all its neighbours move by one
     cdef double stiffest
-    cdef bint coupled, stiff  # whether the level takes a second sweep, and a coarser level
+    cdef bint stiff, coarsened  # whether the level takes a second sweep, and a coarser level
     cdef double* scratch  # [thread, 3 * height + padding]
 
     # Of the loop under way

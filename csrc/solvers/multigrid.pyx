@@ -23,9 +23,7 @@ cpdef enum:
     BLOCK = 512  # columns
     LONGEST_ROW = 20  # of needles, in a tight group
 
-# Above the first of these stiffnesses, a column takes a second sweep. If any column is above the second, all take a
-# coarser level.
-cdef double COUPLED = 0.2
+# A level with a column stiffer than this takes a second sweep, and a coarser level if there is one.
 cdef double STIFF = 0.8
 
 
@@ -127,9 +125,9 @@ cdef class Level(Threaded):
         self.stiffest = 0.0
         for face in range(self.faces):
             self.stiffest = max(self.stiffest, self.stiffness[face])
-        self.coupled = self.stiffest > COUPLED
-        self.stiff = self.stiffest > STIFF and self.coarser is not None
-        if self.stiff:
+        self.stiff = self.stiffest > STIFF
+        self.coarsened = self.stiff and self.coarser is not None
+        if self.coarsened:
             self.parallel_for(<Loop>merge_columns, self.coarser.faces, NULL, NULL)
             self.parallel_for(<Loop>merge_edges, self.coarser.edges, NULL, NULL)
             self.coarser.factor(NULL, gamma)
@@ -138,10 +136,10 @@ cdef class Level(Threaded):
         """Improve x by a W-cycle."""
         cdef index face
         cdef const double* old = NULL if from_zero else x
-        if from_zero and not self.coupled:
+        if from_zero and not self.stiff:
             self.sweep(right, NULL, x, True)
             return
-        if from_zero and self.stiff and self.tight:
+        if from_zero and self.coarsened and self.tight:
             # Sweeps hardly level the water across a row of needles, so that is solved for directly.
             self.parallel_for(<Loop>sum_children, self.coarser.faces, right, self.coarser.right)
             self.coarser.cycle(self.coarser.right, self.coarser.solution, True)
@@ -153,10 +151,10 @@ cdef class Level(Threaded):
                 x[face * self.height] = self.smoothed[face]
             return
         self.sweep(right, old, self.smoothed, True)
-        if self.stiff:
+        if self.coarsened:
             self.parallel_for(<Loop>restrict_residual, self.coarser.faces, old, self.coarser.right)
             self.coarser.cycle(self.coarser.right, self.coarser.solution, True)
-            if self.coarser.stiff and 3 * self.coarser.faces <= self.faces:
+            if self.coarser.coarsened and 3 * self.coarser.faces <= self.faces:
                 self.coarser.cycle(self.coarser.right, self.coarser.solution, False)
             self.parallel_for(<Loop>prolong, self.faces, self.coarser.solution, self.smoothed)
         self.sweep(right, self.smoothed, x, False)
@@ -314,9 +312,6 @@ cdef inline void sweep_block(Level self, index n, index block, const double* rig
         face = first + step if self.forward else last - 1 - step
         begin, end = (first, face) if self.forward else (face + 1, last)
         at = face * n
-        if not (self.forward or self.stiff) and self.stiffness[face] <= COUPLED:
-            fill(n, self.old + at, new + at)
-            continue
         if n > 3 and step + AHEAD < last - first:
             fetch_column(self, n, face + AHEAD if self.forward else face - AHEAD, first, right, new)
         x = &short_column[0] if n <= 3 else new + at

@@ -136,7 +136,7 @@ cdef class Norms(Threaded):
         return weight
 
     def motion(self, u, start, never_negative):
-        """m: how far each unknown has moved. A depth counts by at least a thousandth of itself, and at most all."""
+        """m: how far each unknown has moved. A depth counts by no more than itself."""
         out = np.empty(self.size)
         self.operand, self.of_store = borrow(start, self.size), borrow(never_negative, self.stores)
         self.parallel_for(<Loop>motion_batches, self.batches, borrow(u, self.size), borrow(out, self.size))
@@ -240,7 +240,7 @@ cdef vector_loop move_batches(Norms self, Chunk chunk) noexcept nogil:
 
 
 cdef inline double moved(double now, double before, bint is_depth) noexcept nogil:
-    return min(max(fabs(now - before), 1e-3 * now), now) if is_depth else fabs(now - before)
+    return min(fabs(now - before), now) if is_depth else fabs(now - before)
 
 
 cdef vector_loop motion_batches(Norms self, Chunk chunk) noexcept nogil:

@@ -8,7 +8,7 @@
 from libc.math cimport sqrt
 
 from pyihm._kernels.arrays cimport index
-from pyihm._kernels.smoothing cimport GRAVITY, Sloped, per_root, needs_secant
+from pyihm._kernels.smoothing cimport GRAVITY, Sloped, per_root
 from pyihm._kernels.term cimport Matrix, Term
 
 # The flow is linear in differences of level below this (m).
@@ -25,7 +25,6 @@ cdef class Gate(Term):
     cdef const double* middle  # m: the height of the jet's centre
     cdef double* outflow  # m3/s: -Q, at the state last evaluated
     cdef double* slope  # its derivative by the depth, m2/s
-    cdef double* last_drop  # m, at the evaluation before; see `needs_secant`
 
     def __init__(self, layout, *, unknown, orifice, head, middle, outflow):
         Term.__init__(self, layout)
@@ -33,7 +32,7 @@ cdef class Gate(Term):
         self.unknown = self.integers(unknown, self.count, 0, self.size)
         self.orifice, self.head = self.doubles(orifice, self.count), self.doubles(head, self.count)
         self.middle, self.outflow = self.doubles(middle, self.count), self.doubles(outflow, self.count)
-        self.slope, self.last_drop = self.zeros(self.count), self.zeros(self.count)
+        self.slope = self.zeros(self.count)
 
     cdef void flux(self, const double* u, double* inflow) noexcept nogil:
         cdef index i
@@ -43,8 +42,6 @@ cdef class Gate(Term):
             depth, scale = u[self.unknown[i]], self.orifice[i] * sqrt(2.0 * GRAVITY)
             drop = self.head[i] - max(depth, self.middle[i])
             root = per_root(drop * drop, LEVEL_GATE)
-            if needs_secant(drop, self.last_drop + i, self.options.exact):
-                root.slope = 0.0
             self.outflow[i] = -scale * max(drop, 0.0) * root.value
             self.slope[i] = 0.0
             if drop > 0.0 and depth > self.middle[i]:  # submerged

@@ -23,10 +23,8 @@ BUDGET_SHARE, STORAGE_ROUNDING = 1e-11, 1e-16
 LARGEST_SCALING, LARGEST_SLIGHT_SCALING, SLIGHT_RESIDUAL = 5e-3, 0.1, 2e-3
 FILM = 1e-2  # m: in shallower water, rounding moves less than it does in a head
 MOST_ITERATIONS = 60
-CYCLE_BREAKING = 0.85  # an iterate must be this far below the residual's recent high, or it could go round for ever
 # The Jacobian may lack terms below this share of the rest: in the first two iterations, and later.
 ROUGH_AT_FIRST, ROUGH_LATER = 0.15, 0.005
-PICARD_PATIENCE = 4  # times Newton's, as it converges only linearly
 LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS = 0.02, 200
 
 
@@ -68,7 +66,6 @@ class Newton:
         self._row_weight = 1 / system.scale
         self._gmres = Gmres(self.engine, self._row_weight)
         self._residual, self._change = np.zeros((2, self.engine.size))
-        self._pace = PICARD_PATIENCE if method.picard else 1
         self._never_negative = np.array([store.never_negative for store in system.stores], dtype=float)
         self._least_scales = [float(np.sum(store.scale)) * store.dry_share for store in system.stores]  # m3
         self.frozen: Mask | None = None  # unknowns that are not to move, and whose equations are left out
@@ -77,14 +74,14 @@ class Newton:
         """From the guess u. On success the engine is left linearised at the solution."""
         for iteration, (iterate, stalled) in enumerate(self.iterates(step, u, patience), 1):
             if solution := self.accept(iterate, step, tolerance, stalled):
-                solution.iterations = -(-iteration // self._pace)
+                solution.iterations = iteration
                 return solution
         return None
 
     def iterates(self, step: Step, u: Floats, patience: int) -> Iterator[tuple[Floats, bool]]:
         """Each iterate, and whether the residual has stalled: `patience` of them, and more while it falls fast."""
-        lengths, pace = [self._measure(u, step, exact=True)], self._pace
-        for iteration in range(1, pace * MOST_ITERATIONS + 1):
+        lengths = [self._measure(u, step, exact=True)]
+        for iteration in range(1, MOST_ITERATIONS + 1):
             if not math.isfinite(lengths[-1]):
                 return
             self.system.factor(u, step.gamma, self.frozen)
@@ -92,11 +89,11 @@ class Newton:
             count, _ = self._gmres.solve(self._residual, LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS, rough, self._change)
             self.effort.newton_iterations += 1
             self.effort.linear_iterations += count
-            u, length = self._search_line(u, step, CYCLE_BREAKING ** (1 / pace) * max(lengths[-3:]))
+            u, length = self._search_line(u, step, max(lengths[-3:]))
             lengths.append(length)
             if math.isfinite(length):
-                yield u, length > 0.5 ** (1 / pace) * lengths[-2]
-            if iteration >= pace * patience and min(lengths[-2:]) > 0.3 * min(lengths[: -3 * pace]):
+                yield u, length > 0.5 * lengths[-2]
+            if iteration >= patience and min(lengths[-2:]) > 0.3 * min(lengths[:-3]):
                 return
 
     def linearise(self, u: Floats, step: Step) -> None:
@@ -180,7 +177,7 @@ class Newton:
             shares, rooms = [], norms.dot_by_store(capacity, motion).tolist()
             for residual, room, scale in zip(solution.mass_residual.tolist(), rooms, self._least_scales):
                 slight = min(LARGEST_SLIGHT_SCALING * room, SLIGHT_RESIDUAL * tolerance * scale, tolerance * crossing)
-                scalable = 0.1 * allowed < abs(residual) <= max(LARGEST_SCALING * room, slight)
+                scalable = 0 < abs(residual) <= max(LARGEST_SCALING * room, slight)
                 if not (scalable or abs(residual) <= allowed):
                     return False
                 shares.append(residual / room if scalable else 0.0)
