@@ -24,14 +24,11 @@ cdef inline InterfaceFlow interface_flow(double drive, double pressure_drop, dou
     correction is below kr_upstream * pressure_drop, so it is cut at `correction_limit` times that:
     0 gives upstream weighting, and a huge value the plain mean.
     """
-    cdef double tiny = 1e-10  # m; at equal pressures the slope of kr decides
     cdef bint forward = drive >= 0.0
     cdef double upstream = kr1 if forward else kr2
-    cdef double upstream_slope = slope1 if forward else slope2
     # Where the two sides follow different curves, kr may rise as the pressure falls; upstream is then the safe choice.
     cdef bint agree = (kr1 - kr2) * pressure_drop >= -1e-20 * upstream
-    cdef bint central = agree & (0.5 * (fabs(kr1 - kr2) + tiny * upstream_slope) * fabs(drive)
-                                 <= correction_limit * upstream * (fabs(pressure_drop) + tiny))
+    cdef bint central = agree & (0.5 * fabs((kr1 - kr2) * drive) <= correction_limit * upstream * fabs(pressure_drop))
     cdef double cut = correction_limit if agree & (not central) else 0.0
     cdef double share1 = 0.5 if central else (1.0 if forward else 0.0)
     cdef double kr = share1 * kr1 + (1.0 - share1) * kr2

@@ -165,7 +165,7 @@ cdef class LateralFlow(Term):
 
     cdef inline Cells side_of(self, index n, index edge, bint second, const double* u) noexcept nogil:
         cdef index face = self.edge_columns[2 * edge + second], ghost = (edge - self.inner_edges) * n
-        if second and edge >= self.inner_edges:  # a ghost's slope serves only where the pressures are equal
+        if second and edge >= self.inner_edges:  # a ghost does not change, so any slope will do
             return Cells(self.heads.side_value + ghost, self.heads.ghost_kr + ghost,
                          self.soil.kr_slope + self.edge_columns[2 * edge] * n)
         return Cells(u + face * self.height + self.top, self.soil.kr + face * n, self.soil.kr_slope + face * n)

@@ -16,7 +16,6 @@ from pyihm.mesh.plan import PlanMesh
 # triangles' largest angles. That is 0 for right triangles and rectangles however long, and small round a lone sliver.
 # Widening begins at the first of these, and brings a worse patch down towards the second.
 MOST_DISTORTION, EASED_DISTORTION = 30.0, 10.0
-PATCH_RINGS = 2  # of faces that share a node
 
 
 class Widening(NamedTuple):
@@ -34,15 +33,12 @@ def find_widening(mesh: PlanMesh) -> Widening | None:
     inertia = sum_by(mesh.corner_face, side[:, :, None] * side[:, None, :], mesh.faces)
     moments, axes = np.linalg.eigh(_over_patch(mesh, inertia))
     stretch = np.sqrt(moments[:, 1] / np.maximum(moments[:, 0], 1e-16 * moments[:, 1]))
-    # Slivers that lie side by side are no more obtuse than this. Those that point every way cannot be widened.
-    obtuseness = np.minimum(_over_patch(mesh, overhang) / _over_patch(mesh, mesh.area), stretch / 4)
+    obtuseness = _over_patch(mesh, overhang) / _over_patch(mesh, mesh.area)
     factor = np.sqrt(1 + np.maximum(stretch * obtuseness - MOST_DISTORTION, 0) / EASED_DISTORTION)
     return Widening(factor, axes[:, :, 0]) if (factor > 1).any() else None
 
 
 def _over_patch(mesh: PlanMesh, values: Floats) -> Floats:
-    """A sum over the faces around each face, in which the nearer count more."""
-    for _ in range(PATCH_RINGS):
-        at_nodes = sum_by(mesh.corner_node, values[mesh.corner_face], len(mesh.nodes))
-        values = sum_by(mesh.corner_face, at_nodes[mesh.corner_node], mesh.faces)
-    return values
+    """A sum over the faces around each face, once for each node that they share with it."""
+    at_nodes = sum_by(mesh.corner_node, values[mesh.corner_face], len(mesh.nodes))
+    return sum_by(mesh.corner_face, at_nodes[mesh.corner_node], mesh.faces)

@@ -12,8 +12,6 @@ from pyihm.processes.soil.soils import Soils
 
 # Slopes and skews below this are rounding errors of a level or orthogonal mesh.
 NEGLIGIBLE = 1e-11
-# Up to this slope, the flux is stable however the slopes of neighbouring cells differ.
-GENTLE = 0.75
 # A face begins to count as a sliver when its longest side squared is this many times its area.
 SLIVER = 40.0
 # From this many times to twice that, its layers come to be treated as level.
@@ -63,27 +61,22 @@ class Vertical:
         self.conductance = layers.mesh.area[:, None] / resistance.sum(axis=0)
         self.upper_share = resistance[1] / resistance.sum(axis=0)
 
-        self.slope_share = _slope_share(layers, middle, self.tilt)
+        self.slope_share = _slope_share(layers, self.tilt)
         self.tilt *= self.slope_share[:, None, None]
 
 
-def _slope_share(layers: Layers, slope: Floats, tilt: Floats) -> Floats:
+def _slope_share(layers: Layers, tilt: Floats) -> Floats:
     """[face, layer]: the share of the cross terms of sloping layers that a cell can bear. It is 1 but on slivers.
 
-    They would make the flux unstable on one that stands much steeper than the ground around it, or that is so
-    narrow for its thickness that they outweigh the difference of head across it.
+    They would make the flux unstable on one so narrow for its thickness that they outweigh the difference of head
+    across it.
     """
-    mesh, stencil, slope_share = layers.mesh, layers.terrain.stencil, np.ones(layers.z.shape)
+    mesh, slope_share = layers.mesh, np.ones(layers.z.shape)
     longest = np.maximum.reduceat(mesh.length[mesh.corner_edge], mesh.corner_start[:-1])
     if (thinness := np.clip(longest**2 / mesh.area / SLIVER - 1, 0, 1)).any():
-        around, gradient = np.zeros(slope_share.shape), mesh.corner_gradient
-        distance = np.hypot(*(mesh.centre[stencil.other] - mesh.centre[stencil.face]).T)[:, None]
-        np.maximum.at(around, stencil.face, np.abs(layers.z[stencil.other] - layers.z[stencil.face]) / distance)
-        steepness = np.hypot(slope[..., 0], slope[..., 1]) / np.maximum(GENTLE, 1.5 * around)
-        weight = sum_by(
-            mesh.corner_face, np.abs(np.einsum("cx,cexk->cek", gradient, tilt[mesh.corner_face])), mesh.faces
-        )
-        slope_share -= thinness[:, None] * (1 - np.clip(2 - steepness, 0, 1) / np.maximum(weight.max(axis=1), 1) ** 2)
+        by_corner = np.abs(np.einsum("cx,cexk->cek", mesh.corner_gradient, tilt[mesh.corner_face]))
+        weight = sum_by(mesh.corner_face, by_corner, mesh.faces).max(axis=1)
+        slope_share -= thinness[:, None] * (1 - 1 / np.maximum(weight, 1) ** 2)
     return slope_share * np.clip(2 - longest**2 / mesh.area / NEEDLE, 0, 1)[:, None]
 
 

@@ -17,8 +17,6 @@ from pyihm.processes.soil.soils import Soils
 
 # Weight of an edge's equation in the fit, against 1 for a cell's head.
 EDGE_WEIGHT = 5.0
-# Cells count by the root of their conductivity, but no less than this share of the most conductive.
-LEAST_CELL_WEIGHT = 1e-3
 BATCH = 20_000  # fits
 
 
@@ -143,8 +141,6 @@ class _Fits:
         picks = (own_edges[..., None] == edge[:, None, None]).astype(float)
         gradient = np.linalg.solve(picks @ direction[:, None], picks) / size[..., None, None]
         cell_rows = np.einsum("fcx,fcxs->fcs", offset, gradient)
-        strength = tensor[..., 0] + tensor[..., 2]
-        cell_weight = np.maximum(np.sqrt(strength / strength.max(axis=1, keepdims=True)), LEAST_CELL_WEIGHT)
 
         # [fit, spoke, corner]: +1 for the edge's first face and -1 for its second.
         side = (mesh.edge_faces[edge][..., None] == face[:, None, None]).astype(float)
@@ -159,7 +155,7 @@ class _Fits:
         to_midpoint = np.eye(edge.shape[1]) * (mesh.length[edge] / (2 * size))[..., None]
         edge_rows = np.where(held[..., None], to_midpoint, edge_rows)
 
-        row_weight = np.hstack([cell_weight, EDGE_WEIGHT * (np.abs(side) * cell_weight[:, None]).max(axis=2)])
+        row_weight = np.hstack([np.ones(face.shape), np.full(edge.shape, EDGE_WEIGHT)])
         has_head = np.hstack([np.ones(face.shape), held])
         matrix = np.concatenate([has_head[..., None], np.concatenate([cell_rows, edge_rows], axis=1)], axis=2)
         q, r = np.linalg.qr(matrix[..., ::-1] * row_weight[..., None])  # the head is now the last unknown
