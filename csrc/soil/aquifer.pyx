@@ -194,9 +194,10 @@ cdef class Aquifer(SoilCells):
     cdef void flux(self, const double* u, double* inflow) noexcept nogil:
         self.parallel_for(<Loop>evaluate_columns, self.faces, u, inflow)
 
-    cdef void evaluate_column(self, bint two_layer, index face, const double* u, double* inflow) noexcept nogil:
+    cdef void evaluate_column(self, index face, const double* u, double* inflow) noexcept nogil:
         """`u` and `inflow` begin at the column. Duals are by h_u and by the water table."""
         cdef const Column* column = self.column + face
+        cdef bint two_layer = self.two_layer
         cdef Sloped lateral = self.conductivity(face, u[self.top])
         self.kr[face], self.kr_slope[face] = lateral.value, lateral.slope
         cdef Dual height = second_unknown(u[self.top] + 0.5 * column.thickness)
@@ -338,10 +339,7 @@ cdef vector_loop store_columns(Aquifer self, Chunk chunk) noexcept nogil:
 cdef vector_loop evaluate_columns(Aquifer self, Chunk chunk) noexcept nogil:
     cdef index face
     for face in range(chunk.begin, chunk.end):
-        if self.two_layer:
-            self.evaluate_column(True, face, chunk.given + face * self.height, chunk.out + face * self.height)
-        else:
-            self.evaluate_column(False, face, chunk.given + face * self.height, chunk.out + face * self.height)
+        self.evaluate_column(face, chunk.given + face * self.height, chunk.out + face * self.height)
 
 
 cdef vector_loop perturb_columns(Aquifer self, Chunk chunk) noexcept nogil:

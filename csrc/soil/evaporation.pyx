@@ -27,7 +27,6 @@ cdef class Evaporation(Term):
 
     cdef SoilCells soil
     cdef bint has_soil, has_surface
-    cdef bint active  # some face has a demand
     cdef double driest  # m
     cdef const double* demand  # [face], m3/s; the caller may change it
     cdef const double* exposure  # [value or change, face]: e; see atmosphere/cover.pxd
@@ -65,14 +64,6 @@ cdef class Evaporation(Term):
         cdef index face, at
         cdef Sloped ponded = Sloped(0.0, 0.0), soil = Sloped(0.0, 0.0)
         cdef double demand, bare, pond_loss, soil_loss
-        cdef bint was_active = self.active
-        self.active = False
-        for face in range(self.faces):
-            if self.demand[face] > 0.0:
-                self.active = True
-                break
-        if not (self.active or was_active):
-            return
         for face in range(self.faces):
             demand, bare, at = self.demand[face], self.exposure[face], face * self.height
             self.outflow[face], self.slopes[face] = 0.0, Slopes(0.0, 0.0, 0.0, 0.0, 0.0)
@@ -95,8 +86,6 @@ cdef class Evaporation(Term):
         cdef index face, at
         cdef const Slopes* slopes
         cdef double uncovered
-        if not self.active:
-            return
         for face in range(self.faces):
             at, slopes, uncovered = face * self.height, self.slopes + face, self.exposure[self.faces + face]
             out[at] -= slopes.pond_by_depth * v[at] + slopes.pond_by_exposure * uncovered
@@ -106,8 +95,6 @@ cdef class Evaporation(Term):
 
     cdef void preconditioner_entries(self, Matrix* matrix) noexcept nogil:
         cdef index face
-        if not self.active:
-            return
         for face in range(self.faces):
             matrix.diagonal[face * self.height] += self.slopes[face].pond_by_depth
             if self.has_soil:

@@ -210,28 +210,20 @@ cdef class VerticalFlow(TermWithHooks):
             self.cross.find_dh_dz(face, &self.cross.change, drive, self.upper_share + interface, offset)
 
 
-# These have a copy for one layer, where loops cost more to start than to run.
-
 cdef vector_loop evaluate_columns(VerticalFlow self, Chunk chunk) noexcept nogil:
     cdef double* scratch = self.scratch + chunk.thread * self.scratch_size
     cdef index face
     for face in range(chunk.begin, chunk.end):
-        if self.layers == 1:
-            self.evaluate_column(1, face, chunk.given, chunk.out, scratch)
-        else:
-            if face + AHEAD < self.faces:
-                self.fetch_column(self.layers, face + AHEAD, chunk.given, chunk.out)
-            self.evaluate_column(self.layers, face, chunk.given, chunk.out, scratch)
+        if face + AHEAD < self.faces:
+            self.fetch_column(self.layers, face + AHEAD, chunk.given, chunk.out)
+        self.evaluate_column(self.layers, face, chunk.given, chunk.out, scratch)
 
 
 cdef vector_loop perturb_columns(VerticalFlow self, Chunk chunk) noexcept nogil:
     cdef double* scratch = self.scratch + chunk.thread * self.scratch_size
     cdef index face
     for face in range(chunk.begin, chunk.end):
-        if self.layers == 1:
-            self.perturb_column(1, face, chunk.given, chunk.out, scratch)
-        else:
-            self.perturb_column(self.layers, face, chunk.given, chunk.out, scratch)
+        self.perturb_column(self.layers, face, chunk.given, chunk.out, scratch)
 
 
 cdef vector_loop couple_columns(VerticalFlow self, Chunk chunk) noexcept nogil:

@@ -84,16 +84,6 @@ cdef class SurfaceGradients(Term):
         self.parallel_for(<Loop>perturb_limiters, self.listed, NULL, NULL)
 
 
-# Only a wet face needs its limited gradient and its level, and for the first its neighbours' unlimited ones.
-
-cdef inline bint beside_water(SurfaceGradients self, index face) noexcept nogil:
-    cdef index entry
-    for entry in range(self.neighbour_start[face], self.neighbour_start[face + 1]):
-        if self.state[self.neighbour[entry]].depth > 0.0:
-            return True
-    return False
-
-
 cdef vector_loop clear_faces(SurfaceGradients self, Chunk chunk) noexcept nogil:
     cdef index i
     for i in range(chunk.begin, chunk.end):
@@ -123,15 +113,14 @@ cdef vector_loop differentiate_faces(SurfaceGradients self, Chunk chunk) noexcep
     cdef index i, face
     for i in range(chunk.begin, chunk.end):
         face = self.near_water[i]
-        if beside_water(self, face) and differentiate(self, face, chunk.given):
+        if differentiate(self, face, chunk.given):
             differentiate(self, face, chunk.given)  # the derivatives depend on the gradient itself
 
 
 cdef vector_loop perturb_faces(SurfaceGradients self, Chunk chunk) noexcept nogil:
     cdef index i
     for i in range(chunk.begin, chunk.end):
-        if beside_water(self, self.near_water[i]):
-            perturb_gradients(self, self.near_water[i], chunk.given)
+        perturb_gradients(self, self.near_water[i], chunk.given)
 
 
 cdef vector_loop limit_faces(SurfaceGradients self, Chunk chunk) noexcept nogil:

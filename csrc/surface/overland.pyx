@@ -315,10 +315,6 @@ cdef class Overland(Term):
         cdef index one = self.ends[2 * connection], two = self.ends[2 * connection + 1]
         cdef index upstream = <index>linear.upstream
         cdef const Gradients* change = self.surface.change
-        if not self.surface.diffusive and self.law[connection] == EDGE:
-            change += two if upstream else one
-            return (linear.by_depth[upstream] * change.depth
-                    + linear.by_reconstruction * dot(change.limited, shape.to_midpoint[upstream]))
         cdef double total = (linear.by_level * v[one * self.height] + linear.by_depth[0] * change[one].depth
                              + linear.by_along[0] * dot(change[one].level, shape.tangent))
         if two >= 0:
@@ -342,12 +338,9 @@ cdef vector_loop evaluate_connections(Overland self, Chunk chunk) noexcept nogil
 
 
 cdef vector_loop perturb_connections(Overland self, Chunk chunk) noexcept nogil:
-    cdef index i, connection
-    cdef bint dry
+    cdef index i
     for i in range(chunk.begin, chunk.end):
-        connection = self.may_carry[i]
-        dry = self.flow[connection] == 0.0 and self.linear[connection].by_level == 0.0
-        chunk.out[connection] = 0.0 if dry else self.perturb_connection(connection, chunk.given)
+        chunk.out[self.may_carry[i]] = self.perturb_connection(self.may_carry[i], chunk.given)
 
 
 cdef vector_loop couple_edges(Overland self, Chunk chunk) noexcept nogil:
