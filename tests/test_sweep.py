@@ -35,3 +35,9 @@ def test_the_cases_reach_the_ends_of_their_ranges():
     assert span(case["subsurface"]["initial"].get("pressure_head", 0) for case in cases) == (-1000, 0)
     assert span(float(case["forcing"]["rain"]["steps"][0][1].split()[0]) for case in cases) == (0.1, 400)
     assert max(np.max(case["mesh"]["elevation"]) for case in cases) > 6000
+
+
+@pytest.mark.parametrize("tolerance", np.linspace(0.9e-4, 1.1e-4, 11))
+def test_no_run_of_steps_evaporates_a_thin_cell_far_past_its_driest_head(tolerance):
+    """Ponds dry out over 1 mm of clay, which then reaches `minimum_head` within one step."""
+    assert sweep.attempt(sweep.random_case(63) | {"solver": {"tolerance": tolerance}}).failure == ""

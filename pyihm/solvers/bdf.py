@@ -121,7 +121,7 @@ class Bdf(Integrator):
         extrapolation = ratio**2 / (1 + 2 * ratio)
         history = self._shifted(now.water, extrapolation, now.water, before.water)
         totals = now.totals + extrapolation * (now.totals - before.totals)
-        if not self.system.correct_negative_storage(history, totals, now.totals):
+        if not self.system.correct_negative_storage(history, totals, now):
             return None
         mass_residual = self._mass_residuals[-1] + extrapolation * (self._mass_residuals[-1] - self._mass_residuals[-2])
         return Step(now.u, history, size * (1 + ratio) / (1 + 2 * ratio), mass_residual, crossed), totals

@@ -72,10 +72,11 @@ class Snapshot:
 
 
 class Transfers(NamedTuple):
-    """[face], m3: what an extrapolation in time has moved into the soil and into the air."""
+    """What an extrapolation in time has moved, in m3."""
 
-    infiltrated: Floats
-    evaporated: Floats
+    start: Floats  # [unknown]: the water before it
+    infiltrated: Floats  # [face], into the soil
+    evaporated: Floats  # [face], into the air
 
 
 class Exchange(Protocol):

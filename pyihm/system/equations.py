@@ -170,12 +170,12 @@ class System:
         """m3 out of the domain by all flows of one kind."""
         return float(sum(totals[index] for index, key in enumerate(self.flow_keys) if key[0] == kind))
 
-    def correct_negative_storage(self, water: Floats, totals: Floats, before: Floats) -> bool:
-        """Mend `water` and `totals`, which are extrapolated from the totals `before`. False if that cannot be done."""
+    def correct_negative_storage(self, water: Floats, totals: Floats, start: Snapshot) -> bool:
+        """Mend `water` and `totals`, which are extrapolated from `start`. False if that cannot be done."""
         soil, air = self.face_flows.get("infiltration"), self.face_flows["evapotranspiration"]
-        infiltrated = totals[soil] - before[soil] if soil else np.zeros(self.layout.faces)
-        evaporated = totals[air] - before[air]
-        transfers = Transfers(infiltrated.copy(), evaporated.copy())
+        infiltrated = totals[soil] - start.totals[soil] if soil else np.zeros(self.layout.faces)
+        evaporated = totals[air] - start.totals[air]
+        transfers = Transfers(start.water, infiltrated.copy(), evaporated.copy())
         if not all(process.correct_negative_storage(water, transfers) for process in self.processes):
             return False
         if soil:

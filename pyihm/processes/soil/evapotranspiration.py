@@ -14,6 +14,7 @@ from pyihm.processes.soil.boundaries import pervious_faces
 from pyihm.processes.soil.richards import RichardsFlow
 from pyihm.processes.soil.sinks import CellSinks
 from pyihm.system.budget import Flow, Parts
+from pyihm.system.contribution import Transfers
 
 
 class Evapotranspiration(Process):
@@ -35,7 +36,9 @@ class Evapotranspiration(Process):
         self._evaporating, conductance, half_cell = np.zeros((3, layout.faces))
         self._roots: list[tuple[CellSinks, Integers, Floats]] = []
         self.face_flows = {"evapotranspiration": [Parts(self._evaporating)]}
+        self._soil = soil
         if soil:
+            self._driest_water = soil.water_at(case.subsurface.minimum_head)[:, 0].copy()
             half_cell = soil.layers.thickness[:, 0] / 2
             conductance = soil.layers.mesh.area * soil.soils.kz[:, 0] / half_cell * pervious
             self._take_root(soil, vegetation)
@@ -71,3 +74,13 @@ class Evapotranspiration(Process):
     def force(self, time: float, source: Floats) -> None:
         for roots, face, share in self._roots:
             roots.coefficient[:] = self._atmosphere.root_demand[face] * share
+
+    def correct_negative_storage(self, water: Floats, transfers: Transfers) -> bool:
+        """Evaporation stops at `minimum_head`. Past it, a little water is hundreds of metres of head."""
+        if self._soil:
+            top, start = (self._soil.in_cells(values)[:, 0] for values in (water, transfers.start))
+            deficit = np.clip(top - self._driest_water, -np.maximum(transfers.evaporated, 0.0), 0.0)
+            deficit *= start >= self._driest_water
+            top -= deficit
+            transfers.evaporated[:] += deficit
+        return True

@@ -88,6 +88,12 @@ class RichardsFlow(GroundFlow):
         saturation = self._curves.curves(np.ascontiguousarray(self.pressure_head(state)))[0]
         return self.soils.theta_s - (self.soils.theta_s - self.soils.theta_r) * (1 - saturation)
 
+    def water_at(self, pressure: float) -> Floats:
+        """[face, layer], m3: what the cells would hold at this pressure head."""
+        soils, saturation = self.soils, self._curves.curves(np.full(self.layers.z.shape, pressure))[0]
+        content = soils.theta_r + (soils.theta_s - soils.theta_r) * saturation
+        return self.layers.volume * content * (1 + soils.specific_storage * pressure / soils.theta_s)
+
     def _set_state(self, name: str, u: Floats, values: Floats, changed: Mask) -> None:
         if name == "water_content":
             values = pressure_for(np.where(changed, values, self.soils.theta_s), self.layers, self.soils, self._curves)
