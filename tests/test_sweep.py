@@ -41,3 +41,8 @@ def test_the_cases_reach_the_ends_of_their_ranges():
 def test_no_run_of_steps_evaporates_a_thin_cell_far_past_its_driest_head(tolerance):
     """Ponds dry out over 1 mm of clay, which then reaches `minimum_head` within one step."""
     assert sweep.attempt(sweep.random_case(63) | {"solver": {"tolerance": tolerance}}).failure == ""
+
+
+@pytest.mark.parametrize(("seed", "tolerance"), [(117, 1.25e-4), (137, 0.8e-4)])
+def test_steps_grow_again_after_a_film_on_slivers_has_made_them_tiny(seed, tolerance):
+    assert sweep.attempt(sweep.random_case(seed) | {"solver": {"tolerance": tolerance}}, most_steps=10000).failure == ""

@@ -15,6 +15,9 @@ from pyihm._kernels.arrays cimport borrow, index, vector_loop
 from pyihm._kernels.solvers.vectors cimport sum_of
 from pyihm._kernels.threads cimport Chunk, Loop, Threaded
 
+# Without it, a very short step moves a film too little to close the budget by scaling, and the steps never grow again.
+cdef double LEAST_MOTION = 1e-3
+
 
 # A run of unknowns that one thread sums. It is whole columns, or lies within one group.
 cdef struct Batch:
@@ -136,7 +139,7 @@ cdef class Norms(Threaded):
         return weight
 
     def motion(self, u, start, never_negative):
-        """m: how far each unknown has moved. A depth counts by no more than itself."""
+        """m: how far each unknown has moved. A depth counts by at least LEAST_MOTION of itself, and at most all."""
         out = np.empty(self.size)
         self.operand, self.of_store = borrow(start, self.size), borrow(never_negative, self.stores)
         self.parallel_for(<Loop>motion_batches, self.batches, borrow(u, self.size), borrow(out, self.size))
@@ -240,7 +243,7 @@ cdef vector_loop move_batches(Norms self, Chunk chunk) noexcept nogil:
 
 
 cdef inline double moved(double now, double before, bint is_depth) noexcept nogil:
-    return min(fabs(now - before), now) if is_depth else fabs(now - before)
+    return min(max(fabs(now - before), LEAST_MOTION * now), now) if is_depth else fabs(now - before)
 
 
 cdef vector_loop motion_batches(Norms self, Chunk chunk) noexcept nogil:

@@ -23,6 +23,7 @@ BUDGET_SHARE, STORAGE_ROUNDING = 1e-11, 1e-16
 LARGEST_SCALING, LARGEST_SLIGHT_SCALING, SLIGHT_RESIDUAL = 5e-3, 0.1, 2e-3
 FILM = 1e-2  # m: in shallower water, rounding moves less than it does in a head
 MOST_ITERATIONS = 60
+CYCLE_BREAKING = 0.85  # an iterate must be this far below the residual's recent high, or it could go round for ever
 # The Jacobian may lack terms below this share of the rest: in the first two iterations, and later.
 ROUGH_AT_FIRST, ROUGH_LATER = 0.15, 0.005
 LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS = 0.02, 200
@@ -89,7 +90,7 @@ class Newton:
             count, _ = self._gmres.solve(self._residual, LINEAR_REDUCTION, MOST_LINEAR_ITERATIONS, rough, self._change)
             self.effort.newton_iterations += 1
             self.effort.linear_iterations += count
-            u, length = self._search_line(u, step, max(lengths[-3:]))
+            u, length = self._search_line(u, step, CYCLE_BREAKING * max(lengths[-3:]))
             lengths.append(length)
             if math.isfinite(length):
                 yield u, length > 0.5 * lengths[-2]
