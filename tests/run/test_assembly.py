@@ -90,7 +90,7 @@ class Reservoir(Process):
 def test_a_new_store_with_its_own_table_and_outflow_may_run_dry(monkeypatch):
     monkeypatch.setitem(CASE_KEYS.keys, "reservoir", Key(Keys({"name": WELL_KEYS.keys["name"]}), "A reservoir."))
     monkeypatch.setattr(builder, "PROCESSES", [*PROCESSES, Reservoir])
-    case = hillslope(**SOILS["none"], time={"end": 4000})
+    case = hillslope(**SOILS["none"], time={"end": 4000}, solver={"tolerance": 1e-5})  # for 1e-6 m3 of 2
     plain, results = run(case), run(case | {"reservoir": {"name": "pump"}})
     series = results.series
     assert "storage_reservoir_m3" not in plain.series
